@@ -1,0 +1,253 @@
+"""Reads Pyomo expressions and components into formulas."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.numvalue import native_numeric_types
+
+from nashopt.algebra.formula import Formula, call, nonzero, total, variable
+from nashopt.algebra.functions import FUNCTIONS, Interval
+from nashopt.algebra.program import Row
+from nashopt.errors import InputError, UnsupportedError
+
+DEEPEST_NESTING = 50
+
+_REWRITTEN: dict[str, Callable[[Formula], Formula]] = {
+    "sqrt": lambda u: u**0.5,
+    "log10": lambda u: call("log", u) * (1 / math.log(10)),
+    "tan": lambda u: call("sin", u) * call("cos", u) ** -1,
+    "acos": lambda u: math.pi / 2 - call("asin", u),
+}
+
+_UNDERSTOOD_COMPONENTS = (
+    *(pyo.Block, pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Param),
+    *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
+    pyo.ExternalFunction,  # Refused where an expression calls it.
+)
+
+
+class Reader:
+    """Turns expressions into formulas. `column` gives the number of a variable that is not fixed.
+
+    `inputs` collects what the formulas depend on besides their variables: mutable parameters,
+    fixed variables and named expressions. `columns` collects the variables met, even those whose
+    coefficient is zero. The caller empties both when it likes.
+    """
+
+    def __init__(self, column: Callable[[Any], int]) -> None:
+        self._column = column
+        self.inputs: list[Any] = []
+        self.columns: set[int] = set()
+
+    def read(self, expression: Any) -> Formula:
+        formula = self._walk(expression)
+        if formula.depth > DEEPEST_NESTING:
+            raise _too_deep()
+        arguments = (argument for atom in formula.nested_atoms() for argument in atom.arguments)
+        for part in (formula, *arguments):
+            if not all(map(math.isfinite, (part.constant, *part.coefficients()))):
+                raise InputError("a coefficient is NaN, infinite or too large")
+        return formula
+
+    def row(self, constraint: Any) -> Row:
+        lower, body, upper = sides(constraint)
+        return Row(self.read(body), *checked_range(lower, upper))
+
+    def _walk(self, root: Any) -> Formula:
+        # Not recursive: a loop such as `stock = 0.9 * stock + x[t]` nests as deep as it is long.
+        done: list[Formula] = []
+        pending: list[tuple[Any, bool]] = [(root, False)]
+        known: dict[int, Formula] = {}
+        while pending:
+            node, arguments_done = pending.pop()
+            if arguments_done:
+                first = len(done) - node.nargs()
+                done[first:] = [known.setdefault(id(node), self._combine(node, done[first:]))]
+            elif (formula := known.get(id(node)) or self._leaf(node)) is not None:
+                done.append(formula)
+            else:
+                pending.append((node, True))
+                pending.extend((argument, False) for argument in reversed(node.args))
+        return done[0]
+
+    def _leaf(self, node: Any) -> Formula | None:
+        if type(node) in native_numeric_types or not hasattr(node, "is_expression_type"):
+            return Formula(_number(node))
+        if node.is_indexed():
+            raise InputError(f"{node.name} is indexed; use one of its entries, or a sum of them")
+        if not node.is_numeric_type():
+            raise UnsupportedError(f"{brief(node)} is a condition, not a number")
+        if type(node) is nodes.LinearExpression:
+            return self._linear(node)
+        if node.is_named_expression_type():
+            if node.expr is None:
+                raise InputError(f"{node.name} has no expression")
+            self.inputs.append(node)
+        if node.is_expression_type():
+            return None
+        if node.is_variable_type() and not node.fixed:
+            self.columns.add(index := self._column(node))
+            return variable(index)
+        if not node.is_constant() and hasattr(node, "value"):
+            self.inputs.append(node)
+        return Formula(current_value(node))
+
+    def _linear(self, node: Any) -> Formula:
+        """A short cut for the long sums that make up most of a large model."""
+        linear: dict[int, float] = {}
+        rest = []
+        for term in node.args:
+            if type(term) is nodes.MonomialTermExpression:
+                c, var = term.args
+                if not var.fixed:
+                    j = self._column(var)
+                    slope = _number(c) if type(c) is float else self._constant(c)
+                    linear[j] = linear.get(j, 0.0) + slope
+                    continue
+            rest.append(self._walk(term))
+        self.columns.update(linear)
+        formula = Formula(linear=nonzero(linear))
+        return total([formula, *rest]) if rest else formula
+
+    def _constant(self, node: Any) -> float:
+        return (self._leaf(node) or self._walk(node)).constant
+
+    def _combine(self, node: Any, arguments: list[Formula]) -> Formula:
+        formula = _operate(node, arguments)
+        if not math.isfinite(formula.constant):
+            raise InputError(f"{brief(node)} is undefined or infinite")
+        if formula.atoms and formula.atoms[-1][1].depth > DEEPEST_NESTING:
+            raise _too_deep()
+        return formula
+
+
+def _operate(node: Any, arguments: list[Formula]) -> Formula:
+    if isinstance(node, nodes.SumExpression) or node.is_named_expression_type():
+        return arguments[0] if len(arguments) == 1 else total(arguments)
+    if isinstance(node, nodes.ProductExpression):
+        return arguments[0] * arguments[1]
+    if isinstance(node, nodes.NegationExpression):
+        return -arguments[0]
+    if isinstance(node, nodes.DivisionExpression):
+        return arguments[0] * arguments[1] ** -1
+    if isinstance(node, nodes.PowExpression):
+        base, exponent = arguments
+        if exponent.is_constant:
+            return base**exponent.constant
+        return call("exp", exponent * call("log", base))
+    if isinstance(node, nodes.UnaryFunctionExpression):
+        name = node.getname()
+        if name in FUNCTIONS:
+            return call(name, arguments[0])
+        if name in _REWRITTEN:
+            return _REWRITTEN[name](arguments[0])
+    if all(argument.is_constant for argument in arguments):
+        return Formula(current_value(node))
+    raise UnsupportedError(
+        f"{node.getname()} is not supported, in {brief(node)}; "
+        "restate it with extra variables and constraints"
+    )
+
+
+def _too_deep() -> UnsupportedError:
+    return UnsupportedError(
+        f"nonlinear operations are nested more than {DEEPEST_NESTING} deep; "
+        "give the inner results variables of their own"
+    )
+
+
+def brief(node: Any, most: int = 80) -> str:
+    text = str(node)
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def _number(value: Any) -> float:
+    try:
+        if isinstance(value, str | bytes | complex):
+            raise TypeError
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{brief(repr(value))} is not a number or a Pyomo expression") from None
+    if not math.isfinite(number):
+        raise InputError(f"a coefficient is {number}")
+    return number
+
+
+def current_value(node: Any, *, finite: bool = True) -> float:
+    """The value of a parameter, a fixed variable or an expression of them."""
+    if type(node) is float and not finite:
+        return node
+    try:
+        value = float(pyo.value(node, exception=False))
+    except (TypeError, ValueError, ArithmeticError):
+        raise InputError(f"{brief(node)} has no numeric value") from None
+    if finite and not math.isfinite(value):
+        raise InputError(f"{brief(node)} is {value}")
+    return value
+
+
+def sides(constraint: Any) -> tuple[Any, Any, Any]:
+    """The lower bound, body and upper bound of a constraint, unevaluated."""
+    try:
+        lower, body, upper = constraint.to_bounded_expression()
+    except ValueError:
+        raise UnsupportedError(
+            "a ranged constraint cannot have a variable in a bound; write two inequalities"
+        ) from None
+    if body is None:
+        raise InputError("it has no expression")
+    return lower, body, upper
+
+
+def checked_range(lower: Any, upper: Any) -> Interval:
+    low = -math.inf if lower is None else current_value(lower, finite=False)
+    high = math.inf if upper is None else current_value(upper, finite=False)
+    if math.isnan(low) or math.isnan(high):
+        raise InputError("a bound is NaN")
+    if low > high or low == math.inf or high == -math.inf:
+        raise InputError(f"crossed bounds: no number lies between {low:g} and {high:g}")
+    return low, high
+
+
+def variable_range(var: Any) -> tuple[float, float, bool]:
+    """The bounds of a variable, and whether it is an integer."""
+    try:
+        integer = not var.is_continuous()
+        if integer and not var.is_integer():
+            raise UnsupportedError(
+                f"its domain {var.domain} is neither an interval nor a range of integers"
+            )
+        try:
+            low, high = checked_range(*var.bounds)
+        except InputError:
+            raise
+        except (ValueError, TypeError):
+            raise InputError("a bound is NaN, has no value or is infinite the wrong way") from None
+        if integer:
+            low = low if math.isinf(low) else math.ceil(low - 1e-9)
+            high = high if math.isinf(high) else math.floor(high + 1e-9)
+            if low > high:
+                raise InputError("crossed bounds: no integer lies between them")
+    except InputError as error:
+        raise type(error)(f"variable {var.name}: {error}") from None
+    return low, high, integer
+
+
+def check_components(model: Any) -> None:
+    """Refuse a model that holds anything which formulas and rows cannot express."""
+    for block in model.block_data_objects(active=True):
+        for kind in block.collect_ctypes(active=True, descend_into=False):
+            if kind not in _UNDERSTOOD_COMPONENTS:
+                for component in block.component_objects(kind, active=True, descend_into=False):
+                    raise UnsupportedError(
+                        f"{component.name} is a {kind.__name__}, which is not supported; "
+                        "restate it with variables and constraints, or deactivate it"
+                    )
+
+
+def active_data(model: Any, kind: Any) -> Iterator[Any]:
+    """Each active entry of every component of the kind, in all active blocks."""
+    yield from model.component_data_objects(kind, active=True, descend_into=True)

@@ -1,0 +1,32 @@
+"""Writes formulas as Pyomo expressions."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pyomo.core as pyo
+
+from nashopt.algebra.evaluation import Translator
+from nashopt.algebra.program import Row
+
+
+def pyomo_writer(variables: Sequence[Any]) -> Translator:
+    return Translator(
+        variables,
+        pyo.quicksum,
+        lambda name, argument: abs(argument) if name == "abs" else getattr(pyo, name)(argument),
+    )
+
+
+def pyomo_bounds(lower: float, upper: float) -> tuple[float | None, float | None]:
+    return (
+        None if lower == -math.inf else float(lower),
+        None if upper == math.inf else float(upper),
+    )
+
+
+def pyomo_constraint(row: Row, write: Translator) -> tuple[Any, ...]:
+    """The tuple form, which Pyomo accepts even where the body is a constant."""
+    lower, upper = pyomo_bounds(row.lower, row.upper)
+    body = write(row.body)
+    return (body, upper) if row.lower == row.upper else (lower, body, upper)
