@@ -1,0 +1,182 @@
+"""Reads a Pyomo game into the standard form, accounting for everything in its model."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from nashopt.algebra.formula import Formula
+from nashopt.algebra.reading import (
+    Reader,
+    active_data,
+    check_components,
+    current_value,
+    variable_range,
+)
+from nashopt.errors import InputError, listing, located
+from nashopt.games.components import entries, is_inside
+from nashopt.games.form import Constraint, StandardForm
+
+
+@dataclass(frozen=True, eq=False)
+class Player:
+    name: str
+    variables: list[Any]
+    objective: Any
+    maximizes: bool
+    constraints: list[Any]
+
+
+def claim_variables(player: Player, model: Any, owners: Any) -> list[Any]:
+    """Enter the player's variables in the ComponentMap `owners`: all of them, or none."""
+    with located(f"player {player.name!r}"):
+        variables = list(entries(player.variables, model))
+    if not variables:
+        raise InputError(f"player {player.name!r} has no variables")
+    claimed = pyo.ComponentMap()
+    for var in variables:
+        if var in claimed:
+            raise InputError(f"player {player.name!r} lists the variable {var.name} twice")
+        if var in owners:
+            raise InputError(
+                f"variable {var.name} has two owners, {owners[var]!r} and {player.name!r}"
+            )
+        claimed[var] = player.name
+    owners.update(claimed)
+    return variables
+
+
+def read_form(model: Any, players: list[Player], shared: list[Any]) -> StandardForm:
+    if not players:
+        raise InputError("the game has no players; call add_player")
+    check_components(model)
+    return _GameReader(model, players).form(shared)
+
+
+class _GameReader:
+    def __init__(self, model: Any, players: list[Player]) -> None:
+        self._model = model
+        self._players = players
+        owners = pyo.ComponentMap()
+        blocks = [claim_variables(player, model, owners) for player in players]
+        self._sizes = tuple(map(len, blocks))
+        self._variables = [var for block in blocks for var in block]
+        self._owner = [i for i, block in enumerate(blocks) for _ in block]
+        self._columns = {id(var): j for j, var in enumerate(self._variables)}
+        self._reader = Reader(self._column)
+
+    def form(self, shared: list[Any]) -> StandardForm:
+        self._check_every_variable_is_owned()
+        costs = [self._cost(player) for player in self._players]
+        self._check_every_objective_is_used()
+        ranges = []
+        for var, owner in zip(self._variables, self._owner, strict=True):
+            with located(f"player {self._players[owner].name!r}"):
+                ranges.append(_range(var))
+        lower, upper, integer = zip(*ranges, strict=True)
+        return StandardForm(
+            tuple(player.name for player in self._players),
+            self._sizes,
+            tuple(-1.0 if player.maximizes else 1.0 for player in self._players),
+            costs,
+            self._constraints(shared),
+            [var.name for var in self._variables],
+            np.array(lower, dtype=float),
+            np.array(upper, dtype=float),
+            np.array(integer, dtype=bool),
+            np.array([math.nan if var.value is None else var.value for var in self._variables]),
+            self._variables,
+        )
+
+    def _column(self, var: Any) -> int:
+        try:
+            return self._columns[id(var)]
+        except KeyError:
+            if is_inside(var, self._model):
+                raise _no_owner([var]) from None
+            raise InputError(f"variable {var.name} is not part of the game's model") from None
+
+    def _check_every_variable_is_owned(self) -> None:
+        others = [var for var in active_data(self._model, pyo.Var) if id(var) not in self._columns]
+        if free := [var for var in others if not var.fixed]:
+            raise _no_owner(free)
+        for var in others:
+            if var.value is not None:
+                _range(var)
+
+    def _cost(self, player: Player) -> Formula:
+        with located(f"the objective of player {player.name!r}"):
+            objective = player.objective
+            formula = self._reader.read(objective)
+            is_component = getattr(objective, "ctype", None) is pyo.Objective
+            if is_component and objective.is_minimizing() == player.maximizes:
+                raise InputError(f"{objective.name} is declared with the opposite sense")
+        return -formula if player.maximizes else formula
+
+    def _check_every_objective_is_used(self) -> None:
+        used = {id(node) for node in self._reader.inputs}
+        used.update(id(player.objective) for player in self._players)
+        for objective in active_data(self._model, pyo.Objective):
+            if id(objective) not in used and id(objective.expr) not in used:
+                raise InputError(
+                    f"the objective {objective.name} belongs to no player; "
+                    "pass it as minimize= or maximize=, or deactivate it"
+                )
+
+    def _constraints(self, shared: list[Any]) -> list[Constraint]:
+        shared_ids = {id(constraint) for constraint in entries(shared, self._model)}
+        assigned: dict[int, set[int]] = {}
+        for i, player in enumerate(self._players):
+            with located(f"player {player.name!r}"):
+                for constraint in entries(player.constraints, self._model):
+                    if id(constraint) in shared_ids:
+                        raise InputError(
+                            f"constraint {constraint.name} is also shared; keep one of the two"
+                        )
+                    assigned.setdefault(id(constraint), set()).add(i)
+
+        everyone = tuple(range(len(self._players)))
+        constraints = []
+        for source in active_data(self._model, pyo.Constraint):
+            name = source.name
+            self._reader.columns.clear()
+            with located(f"constraint {name}"):
+                row = self._reader.row(source)
+            if is_shared := id(source) in shared_ids:
+                players = everyone
+            else:
+                players = tuple(sorted(assigned.get(id(source)) or self._sole_owner(name)))
+            constraints.append(
+                Constraint(row.body, row.lower, row.upper, name, players, is_shared, source)
+            )
+        return constraints
+
+    def _sole_owner(self, constraint_name: str) -> set[int]:
+        owners = {self._owner[j] for j in self._reader.columns}
+        if len(owners) > 1:
+            names = listing(repr(self._players[i].name) for i in sorted(owners))
+            raise InputError(
+                f"constraint {constraint_name} links the variables of {names} but is assigned "
+                "to nobody; pass it to add_shared, or to a player's constraints="
+            )
+        return owners
+
+
+def _no_owner(variables: list[Any]) -> InputError:
+    return InputError(
+        f"no player owns the variable {listing(var.name for var in variables)}; "
+        "give it to a player, or fix it"
+    )
+
+
+def _range(var: Any) -> tuple[float, float, bool]:
+    low, high, integer = variable_range(var)
+    if not var.fixed:
+        return low, high, integer
+    value = current_value(var)
+    slack = 1e-9 * abs(value)
+    if not low - slack <= value <= high + slack or (integer and abs(value - round(value)) > slack):
+        raise InputError(f"variable {var.name} is fixed at {value:g}, outside its bounds or domain")
+    return value, value, False
