@@ -1,0 +1,152 @@
+"""The interface that the three solvers share."""
+
+import importlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nashopt.algebra.evaluation import Evaluator
+from nashopt.algebra.formula import Array
+from nashopt.algebra.program import Program
+from nashopt.backends.tracking import ModelTracker, Reading
+from nashopt.clock import Deadline, checked_time_limit
+from nashopt.errors import InputError, SolverError
+
+
+class Stop(StrEnum):
+    """Why a solver stopped. How good its point is, is a separate matter."""
+
+    OPTIMAL = "optimal"
+    LOCALLY_OPTIMAL = "locally_optimal"
+    INFEASIBLE = "infeasible"
+    LOCALLY_INFEASIBLE = "locally_infeasible"
+    UNBOUNDED = "unbounded"
+    INFEASIBLE_OR_UNBOUNDED = "infeasible_or_unbounded"
+    DIVERGED = "diverged"
+    TIME_LIMIT = "time_limit"
+    OTHER_LIMIT = "other_limit"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A solver's answer to a `Program`, which always minimizes."""
+
+    stop: Stop
+    message: str
+    values: Array | None = None
+    bound: float = -math.inf
+    duals: Callable[[], Array | None] = lambda: None
+
+
+class Solution:
+    """What a solve returned, in the model's own sense.
+
+    Attributes:
+        stop: why the solver stopped.
+        message: the solver's own word for it.
+        values: the point, or None. Ipopt's last iterate need not be feasible.
+        bound: the proved bound on the optimum; infinite where nothing is proved.
+    """
+
+    def __init__(self, reading: Reading, outcome: Outcome) -> None:
+        self._reading = reading
+        self._outcome = outcome
+        self.stop = outcome.stop
+        self.message = outcome.message
+        self.values = outcome.values
+        self.bound = reading.sign * (math.inf if self.stop is Stop.INFEASIBLE else outcome.bound)
+
+    @cached_property
+    def objective(self) -> float | None:
+        if self.values is None:
+            return None
+        return self._reading.sign * Evaluator(self.values)(self._reading.program.objective)
+
+    @cached_property
+    def duals(self) -> Array | None:
+        """For each constraint, the change in the optimum per unit rise of its active bound."""
+        duals = self._outcome.duals()
+        return None if duals is None else self._reading.sign * duals
+
+    def __getitem__(self, var: Any) -> Any:
+        """The value of a variable, or an array for an indexed variable or a list."""
+        if self.values is None:
+            raise SolverError(f"the solver has no point: {self.message}")
+        if isinstance(var, list) or var.is_indexed():
+            return np.array([self[entry] for entry in _entries(var)])
+        column = self._reading.columns.get(id(var))
+        return var.value if column is None else float(self.values[column])
+
+    def dual(self, constraint: Any) -> Any:
+        """The dual of a constraint, or an array for an indexed constraint or a list."""
+        if self.duals is None:
+            raise SolverError(f"the solver has no duals: {self.message}")
+        if isinstance(constraint, list) or constraint.is_indexed():
+            return np.array([self.dual(entry) for entry in _entries(constraint)])
+        return float(self.duals[self._reading.rows[id(constraint)]])
+
+    def load(self) -> None:
+        """Write the point into the model, from where the next solve starts."""
+        for var in self._reading.variables:
+            var.set_value(self[var], skip_validation=True)
+
+
+def _entries(component: Any) -> Any:
+    return component if isinstance(component, list) else component.values()
+
+
+class Backend(ABC):
+    """Solves one Pyomo model, again and again as it changes.
+
+    Args:
+        model: a model with at most one active objective. It is never changed.
+        options: the solver's own options, by its own names. They override the defaults.
+        verbose: let the solver print its log.
+    """
+
+    name: ClassVar[str]
+
+    def __init__(
+        self, model: Any, options: Mapping[str, Any] | None = None, *, verbose: bool = False
+    ) -> None:
+        self._tracker = ModelTracker(model)
+        self._options = dict(options or {})
+        self._verbose = verbose
+
+    def solve(self, time_limit: float | None = None) -> Solution:
+        """Solve the model as it stands now, starting from its variables' values."""
+        deadline = Deadline(checked_time_limit(time_limit))
+        reading = self._tracker.refresh()
+        if reading.program.size == 0:
+            return Solution(reading, _without_variables(reading.program))
+        return Solution(reading, self._run(reading, deadline))
+
+    @abstractmethod
+    def _run(self, reading: Reading, deadline: Deadline) -> Outcome: ...
+
+    def _bad_option(self, name: str, value: Any) -> InputError:
+        return InputError(f"{self.name} does not accept the option {name}={value!r}")
+
+
+def _without_variables(program: Program) -> Outcome:
+    if any(row.excess(row.body.constant) > 1e-9 for row in program.rows):
+        return Outcome(Stop.INFEASIBLE, "a constraint without variables is violated")
+    zeros = np.zeros(len(program.rows))
+    constant = program.objective.constant
+    return Outcome(Stop.OPTIMAL, "no variables", np.zeros(0), constant, lambda: zeros)
+
+
+def load(module: str) -> Any:
+    """Import a solver on first use."""
+    try:
+        return importlib.import_module(module)
+    except (ImportError, OSError) as error:
+        raise SolverError(f"cannot load {module} ({error}); reinstall nashopt-pyomo") from None

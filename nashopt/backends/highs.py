@@ -1,0 +1,166 @@
+"""HiGHS: linear, mixed-integer linear and convex quadratic programs."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nashopt.algebra.curvature import CONVEX, quadratic_curvature
+from nashopt.algebra.formula import Formula
+from nashopt.algebra.program import Program, Row
+from nashopt.backends.base import Backend, Outcome, Stop, load
+from nashopt.backends.tracking import Reading
+from nashopt.clock import Deadline
+from nashopt.errors import UnsupportedError
+
+_STOPS = {
+    "kOptimal": Stop.OPTIMAL,
+    "kInfeasible": Stop.INFEASIBLE,
+    "kUnbounded": Stop.UNBOUNDED,
+    "kUnboundedOrInfeasible": Stop.INFEASIBLE_OR_UNBOUNDED,
+    "kTimeLimit": Stop.TIME_LIMIT,
+    "kIterationLimit": Stop.OTHER_LIMIT,
+    "kSolutionLimit": Stop.OTHER_LIMIT,
+    "kMemoryLimit": Stop.OTHER_LIMIT,
+    "kObjectiveBound": Stop.OTHER_LIMIT,
+    "kObjectiveTarget": Stop.OTHER_LIMIT,
+    "kInterrupt": Stop.INTERRUPTED,
+    "kHighsInterrupt": Stop.INTERRUPTED,
+}
+_DEFAULTS = {"mip_rel_gap": 0.0, "small_matrix_value": 1e-12}
+_FEASIBLE = 2
+_TRIANGULAR = 1
+
+
+class Highs(Backend):
+    """Keeps one HiGHS model, pushes only the changes, and so re-solves from the last basis."""
+
+    name = "HiGHS"
+
+    def __init__(
+        self, model: Any, options: Mapping[str, Any] | None = None, *, verbose: bool = False
+    ) -> None:
+        super().__init__(model, options, verbose=verbose)
+        self._solver = load("highspy").Highs()
+        for name, value in ({"output_flag": verbose} | _DEFAULTS | self._options).items():
+            if self._solver.setOptionValue(name, value).name == "kError":
+                raise self._bad_option(name, value)
+        self._own_time_limit = self._solver.getOptionValue("time_limit")[1]
+        self._loaded: Reading | None = None
+        self._curvature: dict[tuple[int, int], float] = {}
+
+    def _run(self, reading: Reading, deadline: Deadline) -> Outcome:
+        solver, program = self._solver, reading.program
+        self._push(reading)
+        if self._curvature and "qp_iteration_limit" not in self._options:
+            # The active-set method can cycle.
+            solver.setOptionValue(
+                "qp_iteration_limit", 1000 + 100 * (program.size + len(program.rows))
+            )
+        is_integer = bool(program.integer.any())
+        # The clock of a continuous solve runs on from the solves before it.
+        spent = 0.0 if is_integer else solver.getRunTime()
+        solver.setOptionValue("time_limit", spent + min(deadline.remaining, self._own_time_limit))
+        solver.run()
+
+        status, info, solution = solver.getModelStatus(), solver.getInfo(), solver.getSolution()
+        stop = _STOPS.get(status.name, Stop.FAILED)
+        has_point = stop is Stop.OPTIMAL or info.primal_solution_status == _FEASIBLE
+        values = np.array(solution.col_value) if has_point else None
+        bound, duals = -math.inf, None
+        if is_integer and stop in (Stop.OPTIMAL, Stop.TIME_LIMIT, Stop.OTHER_LIMIT):
+            bound = info.mip_dual_bound if info.valid and info.mip_node_count >= 0 else bound
+        elif stop is Stop.OPTIMAL:
+            bound, duals = info.objective_function_value, np.array(solution.row_dual)
+        return Outcome(stop, solver.modelStatusToString(status), values, bound, lambda: duals)
+
+    def _push(self, reading: Reading) -> None:
+        loaded, self._loaded = self._loaded, None  # An error below forces a fresh load.
+        if loaded is None or not _extends(reading, loaded):
+            self._solver.clearModel()
+            self._curvature = {}
+            empty = np.zeros(0)
+            old = Program(Formula(), [], empty, empty, empty > 0)
+        else:
+            old = loaded.program
+        new = reading.program
+        self._push_columns(old, new)
+        self._push_rows(old, reading)
+        if new.objective is not old.objective or new.size > old.size:
+            self._push_objective(new.objective.expanded, new.size, resized=new.size > old.size)
+        if self._curvature and new.integer.any():
+            raise UnsupportedError("HiGHS takes no quadratic objective with integers; use SCIP")
+        self._loaded = reading
+
+    def _push_columns(self, old: Program, new: Program) -> None:
+        solver, kept = self._solver, old.size
+        if new.size > kept:
+            _check(solver.addVars(new.size - kept, new.lower[kept:], new.upper[kept:]))
+        moved = np.flatnonzero((new.lower[:kept] != old.lower) | (new.upper[:kept] != old.upper))
+        if moved.size:
+            _check(solver.changeColsBounds(moved.size, moved, new.lower[moved], new.upper[moved]))
+        was_integer = np.concatenate([old.integer, np.zeros(new.size - kept, dtype=bool)])
+        moved = np.flatnonzero(new.integer != was_integer)
+        if moved.size:
+            kinds = new.integer[moved].astype(np.uint8)
+            _check(solver.changeColsIntegrality(moved.size, moved, kinds))
+
+    def _push_rows(self, old: Program, reading: Reading) -> None:
+        solver, new, kept = self._solver, reading.program, len(old.rows)
+        for k, (before, row) in enumerate(zip(old.rows, new.rows, strict=False)):
+            if row.body is not before.body:
+                slopes = _slopes(row, reading.constraints[k])
+                for j in slopes.keys() | before.body.linear.keys():
+                    if slopes.get(j) != before.body.linear.get(j):
+                        _check(solver.changeCoeff(k, j, slopes.get(j, 0.0)))
+
+        (lower, upper), (old_lower, old_upper) = new.row_bounds, old.row_bounds
+        moved = np.flatnonzero((lower[:kept] != old_lower) | (upper[:kept] != old_upper))
+        if moved.size:
+            _check(solver.changeRowsBounds(moved.size, moved, lower[moved], upper[moved]))
+
+        if added := list(map(_slopes, new.rows[kept:], reading.constraints[kept:])):
+            starts = np.cumsum([0, *map(len, added)])
+            columns = np.array([j for slopes in added for j in slopes], dtype=np.int32)
+            entries = np.array([c for slopes in added for c in slopes.values()], dtype=float)
+            sides = lower[kept:], upper[kept:]
+            _check(solver.addRows(len(added), *sides, starts[-1], starts[:-1], columns, entries))
+
+    def _push_objective(self, objective: Formula, size: int, *, resized: bool) -> None:
+        if objective.atoms:
+            raise UnsupportedError("HiGHS takes no nonlinear objective; use Ipopt or SCIP")
+        costs = np.zeros(size)
+        costs[list(objective.linear)] = list(objective.linear.values())
+        _check(self._solver.changeColsCost(size, np.arange(size), costs))
+        _check(self._solver.changeObjectiveOffset(objective.constant))
+
+        terms = objective.quadratic
+        if terms == self._curvature and not (terms and resized):
+            return
+        # HiGHS does not reliably notice this itself.
+        if CONVEX not in quadratic_curvature(terms):
+            raise UnsupportedError("HiGHS takes no nonconvex objective; use Ipopt or SCIP")
+        pairs = sorted(terms)
+        starts = np.searchsorted([j for j, _ in pairs], np.arange(size + 1))
+        rows = np.array([k for _, k in pairs], dtype=np.int32)
+        entries = np.array([terms[j, k] * (2 if j == k else 1) for j, k in pairs], dtype=float)
+        _check(self._solver.passHessian(size, len(pairs), _TRIANGULAR, starts, rows, entries))
+        self._curvature = terms
+
+
+def _extends(new: Reading, old: Reading) -> bool:
+    return new.columns.items() >= old.columns.items() and new.rows.items() >= old.rows.items()
+
+
+def _slopes(row: Row, constraint: Any) -> dict[int, float]:
+    if not row.body.is_affine:
+        raise UnsupportedError(
+            f"HiGHS takes no nonlinear constraint such as {constraint.name}; use Ipopt or SCIP"
+        )
+    return row.body.linear
+
+
+def _check(status: Any) -> None:
+    if status.name == "kError":
+        raise UnsupportedError("HiGHS refused the model: a coefficient or bound is too large")
