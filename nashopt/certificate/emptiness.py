@@ -1,0 +1,50 @@
+"""Finds a feasible profile, or proves that there is none."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from nashopt.algebra.formula import Array
+from nashopt.algebra.program import Program
+from nashopt.algebra.scaling import Scaling
+from nashopt.backends import Highs, Scip, Stop
+from nashopt.certificate.subproblem import run_solver
+from nashopt.certificate.units import variable_units
+from nashopt.clock import Deadline
+from nashopt.games.form import StandardForm
+
+_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Feasibility:
+    """Both are None if the question stays open."""
+
+    profile: Array | None = None
+    proof_of_emptiness: str | None = None
+
+
+def examine_constraints(
+    form: StandardForm, near: Array, deadline: Deadline, counts: Counter[str]
+) -> Feasibility:
+    for row in form.constraints:
+        if row.body.is_constant and row.excess(row.body.constant) > 1e-9 * abs(row.body.constant):
+            reason = f"constraint {row.name} is violated whatever the players do"
+            return Feasibility(proof_of_emptiness=reason)
+    rows = [row for row in form.feasible_set.rows if not row.body.is_constant]
+    program = Program(form.feasible_set.objective, rows, form.lower, form.upper, form.integer)
+    near = np.clip(near, form.lower, form.upper)
+    # Centred on the bounds and not on `near`, which may have diverged.
+    centre = np.clip(0.0, form.lower, form.upper)
+    scaling = Scaling.around(program, centre, variable_units(form, centre))
+    kind = Highs if program.has_linear_rows else Scip
+    limit = Deadline(min(deadline.remaining, _SECONDS))
+    solution = run_solver(kind, scaling.program, scaling.scaled(near), limit, counts)
+    if solution is None:
+        return Feasibility()
+    # With a zero objective, nothing is unbounded.
+    if solution.stop in (Stop.INFEASIBLE, Stop.INFEASIBLE_OR_UNBOUNDED) and scaling.is_faithful:
+        reason = f"{kind.name} proved that the bounds and constraints contradict each other"
+        return Feasibility(proof_of_emptiness=reason)
+    return Feasibility(None if solution.values is None else scaling.unscaled(solution.values))

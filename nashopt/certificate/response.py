@@ -1,0 +1,142 @@
+"""One player's best-response problem, and the two-sided estimate of the regret."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from nashopt.algebra.calculus import restricted
+from nashopt.algebra.evaluation import ROUNDING, Evaluator
+from nashopt.algebra.formula import Array
+from nashopt.algebra.program import Program, Row
+from nashopt.certificate.feasibility import RowGauge
+from nashopt.games.form import StandardForm
+
+_TIGHT = 1e-6
+
+
+def response_program(
+    form: StandardForm, player: int, x: Array, row_values: list[float]
+) -> tuple[Program, list[int]]:
+    """The player's problem with the rivals fixed, and the constraint that each row comes from.
+
+    A row that x violates within the tolerance is widened to hold x. That only adds deviations.
+    """
+    block, values = form.blocks[player], x.tolist()
+    own = slice(block.start, block.stop)
+    at = Evaluator(x[own])
+    rows, sources = [], []
+    for k, part in form.own_rows[player].items():
+        body = restricted(part, block, values).with_constant(0.0)
+        row = form.constraints[k]
+        below, above = max(row_values[k] - row.lower, 0.0), max(row.upper - row_values[k], 0.0)
+        if not body.is_constant and min(below, above) < math.inf:
+            level = at(body)
+            rows.append(Row(body, level - below, level + above))
+            sources.append(k)
+    cost = restricted(form.own_costs[player], block, values).with_constant(0.0)
+    return Program(cost, rows, form.lower[own], form.upper[own], form.integer[own]), sources
+
+
+@dataclass(eq=False)
+class Response:
+    """The regret at the strategy x lies between `gain`, which `best` earns, and `bound`."""
+
+    program: Program
+    x: Array
+    units: Array
+    scale: float
+    tol: float
+    best: Array = field(init=False)
+    gain: float = 0.0
+    bound: float = math.inf
+    unbounded: bool = False
+    doubt: str = ""
+
+    def __post_init__(self) -> None:
+        self.best = self.x.copy()
+
+    @property
+    def threshold(self) -> float:
+        return self.tol * self.scale
+
+    @property
+    def is_refuted(self) -> bool:
+        return self.gain > self.threshold
+
+    @property
+    def is_decided(self) -> bool:
+        return self.is_refuted or self.bound <= self.threshold
+
+    @property
+    def is_settled(self) -> bool:
+        """Decided, and if refuted, by a deviation known to be the best."""
+        if self.is_refuted:
+            return self.unbounded or self.bound - self.gain <= _TIGHT * self.gain + self.threshold
+        return self.is_decided
+
+    @property
+    def has_open_side(self) -> bool:
+        return not np.isfinite(self.program.box).all()
+
+    @cached_property
+    def extents(self) -> Array:
+        return np.minimum(np.abs(self.x), self.program.upper - self.program.lower)
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.maximum(self.extents, self.units)
+
+    @cached_property
+    def _terms_at_x(self) -> list[float]:
+        return Evaluator(self.x).terms(self.program.objective)
+
+    @cached_property
+    def cost(self) -> float:
+        return math.fsum(self._terms_at_x)
+
+    @cached_property
+    def cost_rounding(self) -> float:
+        return ROUNDING * sum(map(abs, self._terms_at_x))
+
+    def saving(self, at: Evaluator) -> tuple[float, float]:
+        """The cost at x less the cost at another point, and the rounding error in that."""
+        pairs = zip(self._terms_at_x, at.terms(self.program.objective), strict=True)
+        moved = [(before, after) for before, after in pairs if before != after]
+        return (
+            sum(before - after for before, after in moved),
+            ROUNDING * sum(abs(before) + abs(after) for before, after in moved),
+        )
+
+    def tighten(self, bound: float) -> None:
+        if bound < self.bound:
+            self.bound = max(bound, 0.0)
+
+    def consider(self, point: Array | None) -> bool:
+        """Keep a solver's point if it gains more than the best so far. Tell whether it is feasible.
+
+        The test is a hundred times stricter than for the equilibrium itself, so that no gain
+        comes from bending a constraint.
+        """
+        if point is None or not np.isfinite(point).all():
+            return False
+        program = self.program
+        point = np.where(program.integer, np.round(point), point)
+        for share in (1.0,) if program.integer.any() else (1.0, 1 - 1e-7, 1 - 1e-4):
+            trial = point if share == 1 else self.x + share * (point - self.x)
+            trial = np.clip(trial, program.lower, program.upper) + 0.0
+            at = Evaluator(trial)
+            saving, rounding = self.saving(at)
+            if math.isfinite(saving) and self._is_feasible(trial, at):
+                if saving > self.gain and saving > 4 * rounding:
+                    self.best, self.gain = trial, saving
+                return True
+        return False
+
+    def _is_feasible(self, point: Array, at: Evaluator) -> bool:
+        return all(self._gauge.severity(row, point, at) <= 1 for row in self.program.rows)
+
+    @cached_property
+    def _gauge(self) -> RowGauge:
+        return RowGauge(self.extents, self.units, self.program.integer, min(self.tol, 1e-6) / 100)

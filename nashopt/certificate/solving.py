@@ -1,0 +1,176 @@
+"""Runs the solvers on a best-response problem."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nashopt.algebra.evaluation import Evaluator
+from nashopt.algebra.formula import Array, Call, Formula, Power
+from nashopt.algebra.intervals import enclose
+from nashopt.algebra.program import Program, Row
+from nashopt.algebra.scaling import Scaling
+from nashopt.backends import Backend, Highs, Ipopt, Scip, Solution, Stop
+from nashopt.certificate.duality import DualBound
+from nashopt.certificate.response import Response
+from nashopt.certificate.subproblem import run_solver
+from nashopt.clock import Deadline
+
+_SCIP_ERROR = 1e-7
+"""Added to SCIP's bound for its own tolerances, in the scaled objective."""
+_RADII = (1e1, 1e3, 1e6, 1e9)
+_POLE_DISTANCE = 1e-8
+_ENDLESS = (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED)  # The current strategy is feasible.
+
+
+class ResponseSolver:
+    def __init__(self, response: Response, counts: Counter[str]) -> None:
+        self._response = response
+        self._counts = counts
+        self.ran_out_of_time = False
+        program = response.program
+        widths = program.upper - program.lower
+        # The threshold becomes about 1e-3, well above the solvers' absolute tolerances.
+        gain = min(max(1e-3 / response.tol, 1e3), 1e6) / (response.scale or 1.0)
+        near = np.maximum(response.sizes, 1e-3 * np.minimum(widths, 1.0))
+        self._scaling = Scaling.around(program, response.x, near, gain)
+        if not self._scaling.is_faithful:
+            spans = np.diff(program.box).ravel()
+            far = np.maximum(near, np.where(np.isfinite(spans), spans, 0.0))
+            if (wide := Scaling.around(program, response.x, far, gain)).is_faithful:
+                self._scaling = wide
+
+    def solve_convex(self, dual: DualBound, deadline: Deadline) -> None:
+        response, scaling = self._response, self._scaling
+        program = scaling.program
+        fits_highs = program.has_linear_rows and program.objective.is_quadratic
+        for kind in (Highs, Ipopt) if fits_highs else (Ipopt,):
+            solution = self._run(kind, program, response.x, deadline)
+            if solution is None:
+                continue
+            if solution.stop in _ENDLESS or solution.stop is Stop.DIVERGED:
+                self._follow_ray(kind, deadline, is_certain=solution.stop in _ENDLESS)
+            if solution.values is not None and not response.unbounded:
+                y = scaling.unscaled(solution.values)
+                response.consider(y)
+                duals = np.zeros(len(program.rows)) if solution.duals is None else solution.duals
+                dual.improve(y, -duals * scaling.row_factors / scaling.gain, deadline)
+            if response.is_settled:
+                return
+
+    def solve_globally(self, deadline: Deadline) -> None:
+        response, scaling = self._response, self._scaling
+        gap = scaling.gain * response.threshold / 4
+        solution = self._run(Scip, scaling.program, response.best, deadline, {"limits/absgap": gap})
+        self.ran_out_of_time = solution is None or solution.stop is Stop.TIME_LIMIT
+        if solution is None:
+            response.doubt = (
+                "no time was left" if deadline.passed else "its numbers are too extreme"
+            )
+            return
+        if solution.values is not None:
+            y = scaling.unscaled(solution.values)
+            if not response.consider(y):
+                self.solve_locally(y, deadline)
+        response.doubt = f"SCIP stopped with {solution.message!r}"
+        if solution.stop in _ENDLESS:
+            self._follow_ray(Scip, deadline, is_certain=True)
+        elif math.isfinite(solution.bound):
+            self._accept(solution.bound, deadline)
+        self.ran_out_of_time |= deadline.passed
+
+    def solve_locally(self, start: Array, deadline: Deadline) -> None:
+        """Improve the continuous variables from the start, with the integers fixed."""
+        program, whole = self._scaling.program, self._scaling.program.integer
+        if whole.all():
+            return
+        relaxed = replace(
+            program,
+            lower=np.where(whole, np.round(start), program.lower),
+            upper=np.where(whole, np.round(start), program.upper),
+            integer=np.zeros_like(whole),
+        )
+        self._consider(self._run(Ipopt, relaxed, start, deadline))
+
+    def search_boxes(self, kind: type[Backend], deadline: Deadline) -> None:
+        """Look for a deviation in ever larger boxes, which solvers handle better than open sets."""
+        response, program = self._response, self._scaling.program
+        centre = self._scaling.scaled(response.x)
+        for radius in _RADII:
+            if response.is_refuted:
+                return
+            boxed = replace(
+                program,
+                lower=np.maximum(program.lower, centre - radius),
+                upper=np.minimum(program.upper, centre + radius),
+            )
+            share = Deadline(deadline.remaining / 2)
+            self._consider(self._run(kind, boxed, response.x, share))
+
+    def _follow_ray(self, kind: type[Backend], deadline: Deadline, *, is_certain: bool) -> None:
+        response = self._response
+        self.search_boxes(kind, deadline)
+        response.unbounded = is_certain and response.is_refuted and response.has_open_side
+
+    def _accept(self, lowest: float, deadline: Deadline) -> None:
+        """Take SCIP's lower bound on the scaled cost, unless there is a reason to doubt it."""
+        response, scaling = self._response, self._scaling
+        current = Evaluator(scaling.scaled(response.x))(scaling.program.objective)
+        bound = (current - lowest + _SCIP_ERROR) / scaling.gain + response.cost_rounding
+        if not scaling.is_faithful:
+            response.doubt = "its coefficients span too many orders of magnitude for SCIP"
+        elif bound < response.gain * (1 - 1e-6) - response.threshold / 2:
+            response.doubt = "SCIP's bound contradicts a known strategy"
+        elif self._may_reach_a_pole(deadline):
+            response.doubt = "the objective may be unbounded at a pole, where SCIP does not look"
+        else:
+            response.tighten(bound)
+
+    def _may_reach_a_pole(self, deadline: Deadline) -> bool:
+        """SCIP keeps 1e-9 away from a zero under a logarithm or a negative power."""
+        program = self._scaling.program
+        for weight, term in program.objective.atoms:
+            part = Formula(atoms=[(weight, term)])
+            if enclose(part, program.box)[0] > -math.inf:
+                continue
+            for pole in _poles(part):
+                low, high = enclose(pole, program.box)
+                if low > _POLE_DISTANCE or high < -_POLE_DISTANCE:
+                    continue
+                near = Row(pole, -_POLE_DISTANCE, _POLE_DISTANCE)
+                reach = replace(program, objective=Formula(), rows=[*program.rows, near])
+                solution = self._run(Scip, reach, self._response.x, deadline)
+                if solution is None or solution.stop is not Stop.INFEASIBLE:
+                    return True
+        return False
+
+    def _consider(self, solution: Solution | None) -> None:
+        if solution is not None and solution.values is not None:
+            self._response.consider(self._scaling.unscaled(solution.values))
+
+    def _run(
+        self,
+        kind: type[Backend],
+        program: Program,
+        start: Array,
+        deadline: Deadline,
+        options: dict[str, Any] | None = None,
+    ) -> Solution | None:
+        return run_solver(
+            kind, program, self._scaling.scaled(start), deadline, self._counts, options
+        )
+
+
+def _poles(formula: Formula) -> list[Formula]:
+    """The formulas at whose zeros some atom is infinite."""
+    poles = []
+    for atom in formula.nested_atoms():
+        if isinstance(atom, Power) and atom.exponent < 0:
+            poles.append(atom.base)
+        elif isinstance(atom, Call) and atom.function == "log":
+            poles.append(atom.argument)
+        elif isinstance(atom, Call) and atom.function == "atanh":
+            poles += [atom.argument - 1, atom.argument + 1]
+    return poles
