@@ -1,0 +1,38 @@
+"""Compute Nash equilibria of games written in Pyomo, and prove them.
+
+The public names are those in `__all__` here, in `nashopt.reformulations` and in
+`nashopt.backends`. Everything else may change.
+"""
+
+from nashopt import backends, reformulations
+from nashopt.certificate.verdict import Deviation
+from nashopt.errors import InputError, NashoptError, SolverError, UnsupportedError
+from nashopt.games.base import Structure
+from nashopt.games.finite import BimatrixGame, NormalFormGame, PolymatrixGame
+from nashopt.games.pyomo_game import Game
+from nashopt.games.quadratic import QuadraticGame
+from nashopt.result import Result
+from nashopt.solve import solve, verify
+from nashopt.status import Status
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BimatrixGame",
+    "Deviation",
+    "Game",
+    "InputError",
+    "NashoptError",
+    "NormalFormGame",
+    "PolymatrixGame",
+    "QuadraticGame",
+    "Result",
+    "SolverError",
+    "Status",
+    "Structure",
+    "UnsupportedError",
+    "backends",
+    "reformulations",
+    "solve",
+    "verify",
+]

@@ -1,0 +1,1 @@
+"""Methods for smooth games, with or without shared constraints."""

@@ -1,0 +1,116 @@
+"""What a running method shares with `solve`: the clock, the history and the best verdict."""
+
+from collections import Counter
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from nashopt.algebra.formula import Array
+from nashopt.certificate.judge import certify
+from nashopt.certificate.verdict import Verdict
+from nashopt.clock import Deadline
+from nashopt.errors import InputError
+from nashopt.games.form import Multipliers
+from nashopt.games.snapshot import Snapshot
+from nashopt.progress import Progress
+from nashopt.status import Status
+
+_GRACE_SECONDS = 0.3
+"""The least time a certificate gets, so that the last point is judged even when time is up."""
+
+
+class OutOfTime(Exception):
+    """Unwinds a method when the time limit has passed."""
+
+
+class Search:
+    """A method calls `record` at each iteration and `submit` for each point it ends at.
+
+    Attributes:
+        start: the starting point, NaN where the user gave no value.
+        variational: True insists on common multipliers, False asks for separate ones.
+        limit: which limit ended the run, if one did.
+        proof_of_emptiness: why no profile is feasible, if that was proved.
+    """
+
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        *,
+        start: Array,
+        tol: float,
+        seed: int | None,
+        variational: bool | None,
+        deadline: Deadline,
+        progress: Progress,
+    ) -> None:
+        self.snapshot = snapshot
+        self.start = start
+        self.tol = tol
+        self.rng = np.random.default_rng(seed)
+        self.variational = variational
+        self.deadline = deadline
+        self.method = ""
+        self.counts: Counter[str] = Counter()
+        self.history: list[dict[str, float]] = []
+        self.best: Verdict | None = None
+        self.limit: str | None = None
+        self.proof_of_emptiness: str | None = None
+        self._progress = progress
+        self._unjudged: Array | None = None
+
+    def record(self, point: Array, **figures: float) -> None:
+        """Note an iterate, and stop the method if the time is up."""
+        self._unjudged = point
+        self.history.append(figures)
+        self._progress.step(self.method, figures)
+        self.check_time()
+
+    def check_time(self) -> None:
+        if self.deadline.passed:
+            raise OutOfTime
+
+    def submit(self, point: Array, multipliers: Multipliers | None = None) -> Verdict:
+        self._unjudged = point
+        return self._judge(point, multipliers, max(self.deadline.remaining, _GRACE_SECONDS))
+
+    def conclude(self) -> Verdict:
+        """The best verdict, after a quick look at the iterate at which the method was stopped."""
+        if self._unjudged is not None:
+            self._judge(self._unjudged, None, _GRACE_SECONDS)
+        return self.best or self._judge(self.default_start(), None, _GRACE_SECONDS)
+
+    def _judge(self, point: Array, multipliers: Multipliers | None, seconds: float) -> Verdict:
+        self.counts["certificates"] += 1
+        verdict = certify(
+            self.snapshot, point, self.tol, Deadline(seconds), self.counts, multipliers
+        )
+        self._unjudged = None
+        if self.best is None or self._rank(verdict) < self._rank(self.best):
+            self.best = verdict
+        return verdict
+
+    def _rank(self, verdict: Verdict) -> tuple[bool, bool, tuple[int, float]]:
+        is_refuted = verdict.status is Status.NOT_EQUILIBRIUM
+        return is_refuted, not self.is_wanted(verdict), verdict.shortfall
+
+    def is_wanted(self, verdict: Verdict) -> bool:
+        """Whether nothing refutes the point, and it is variational unless that was declined."""
+        is_right_kind = self.variational is False or verdict.variational is not False
+        return verdict.status is not Status.NOT_EQUILIBRIUM and is_right_kind
+
+    def default_start(self) -> Array:
+        """`start`, completed by the barycentre of a finite game, or else by zero within bounds."""
+        if self.snapshot.finite is not None:
+            sizes = np.array(self.snapshot.sizes)
+            fallback = np.repeat(1 / sizes, sizes)
+        else:
+            fallback = np.clip(0.0, self.snapshot.form.lower, self.snapshot.form.upper)
+        return np.where(np.isfinite(self.start), self.start, fallback)
+
+
+def checked_count(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
+        raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}")
+    return int(value)

@@ -1,0 +1,165 @@
+"""What `solve` and `verify` return."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from nashopt.algebra.formula import Array
+from nashopt.certificate.verdict import Deviation, Verdict
+from nashopt.errors import InputError
+from nashopt.games.components import gather
+from nashopt.games.snapshot import Snapshot
+from nashopt.multipliers import MultiplierMap
+from nashopt.status import Status
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """A point, and what is proved about it. Arrays and lists have one entry per player.
+
+    Attributes:
+        status: the claim; only the certificate sets it.
+        message: the reason, in words.
+        player_names, variable_names: the labels of `strategies`.
+        strategies: each player's variables, in the order given.
+        payoffs: in each player's own sense, so a cost for a player who minimizes.
+        regrets: proved upper bounds on what each player can gain, in payoff units; infinite where
+            there is none, as at an infeasible point.
+        thresholds: `tol` times each player's payoff scale; NaN at an infeasible point.
+        deviations: the best deviation found for each player; empty at an infeasible point.
+        multipliers: by constraint; empty unless the point is an equilibrium with KKT multipliers.
+        variational: whether the shared constraints have common multipliers; None if there are no
+            shared constraints, or if the question does not arise.
+        lower_bound: the bound behind a `no_equilibrium` proof, else None.
+        method: the method that produced the point, or "verify".
+        history: one dictionary of figures per iteration.
+        counts: iterations, certificates and calls of each solver.
+        time: seconds, the certificate included.
+    """
+
+    status: Status
+    message: str
+    player_names: tuple[str, ...]
+    variable_names: list[list[str]]
+    strategies: list[Array]
+    payoffs: Array
+    regrets: Array
+    thresholds: Array
+    deviations: list[Deviation]
+    multipliers: MultiplierMap
+    variational: bool | None
+    lower_bound: float | None = None
+    method: str
+    history: list[dict[str, float]] = field(default_factory=list)
+    counts: dict[str, int]
+    time: float
+    _is_mixed: bool
+    _values: Any
+    """A ComponentMap from the players' Pyomo variables to their values; None for an array game."""
+
+    @property
+    def regret(self) -> float:
+        """The largest of `regrets`."""
+        return float(self.regrets.max())
+
+    def __getitem__(self, var: Any) -> Any:
+        """The value of a Pyomo variable; an array for an indexed variable, a slice or a list."""
+        self._require_model("result[...]")
+        components = gather(var, pyo.Var)
+        values = [
+            self._value(entry)
+            for component in components
+            for entry in (component.values() if component.is_indexed() else (component,))
+        ]
+        is_scalar = len(components) == 1 and components[0] is var and not var.is_indexed()
+        return values[0] if is_scalar else np.array(values)
+
+    def _value(self, var: Any) -> float:
+        if var in self._values:
+            return float(self._values[var])
+        if var.fixed:
+            return float(var.value)
+        raise InputError(f"variable {var.name} belongs to no player of this game")
+
+    def load(self) -> None:
+        """Write the strategies into the variables of the game's Pyomo model."""
+        self._require_model("load()")
+        for var, value in self._values.items():
+            if not var.fixed:
+                var.set_value(value, skip_validation=True)
+
+    def _require_model(self, action: str) -> None:
+        if self._values is None:
+            raise InputError(f"{action} needs a game over a Pyomo model; use result.strategies")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that is valid JSON: infinity and NaN become None."""
+        data = {
+            "format_version": FORMAT_VERSION,
+            "status": str(self.status),
+            "message": self.message,
+            "method": self.method,
+            "player_names": self.player_names,
+            "variable_names": self.variable_names,
+            "strategies": self.strategies,
+            "payoffs": self.payoffs,
+            "regret": self.regret,
+            "regrets": self.regrets,
+            "thresholds": self.thresholds,
+            "deviations": [vars(deviation) for deviation in self.deviations],
+            "multipliers": self.multipliers.by_name(),
+            "variational": self.variational,
+            "lower_bound": self.lower_bound,
+            "history": self.history,
+            "counts": self.counts,
+            "time": self.time,
+        }
+        return {key: _plain(value) for key, value in data.items()}
+
+    def __repr__(self) -> str:
+        from nashopt.report import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from nashopt.report import as_html
+
+        return as_html(self)
+
+
+def result_of(snapshot: Snapshot, verdict: Verdict, **fields: Any) -> Result:
+    """The result for a verdict; `fields` gives what the verdict does not know."""
+    players = len(snapshot.sizes)
+    form = None if snapshot.is_tabular else snapshot.form
+    values = None
+    if form is not None and form.pyomo_variables is not None:
+        values = pyo.ComponentMap(zip(form.pyomo_variables, verdict.point.tolist(), strict=True))
+    return Result(
+        player_names=snapshot.player_names,
+        variable_names=snapshot.names_by_player,
+        strategies=snapshot.split(verdict.point.copy()),
+        payoffs=verdict.payoffs,
+        regrets=np.array([regret.bound for regret in verdict.regrets] or [math.inf] * players),
+        thresholds=np.array([r.threshold for r in verdict.regrets] or [math.nan] * players),
+        deviations=[regret.deviation for regret in verdict.regrets],
+        multipliers=MultiplierMap(form, verdict.multipliers),
+        variational=verdict.variational,
+        _is_mixed=snapshot.is_tabular,
+        _values=values,
+        **fields,
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

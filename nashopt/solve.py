@@ -1,0 +1,153 @@
+"""The verbs `solve` and `verify`."""
+
+import math
+from collections import Counter
+from numbers import Real
+from typing import Any
+
+from nashopt.algorithms.search import OutOfTime, Search, checked_count
+from nashopt.certificate.judge import certify
+from nashopt.certificate.verdict import Verdict
+from nashopt.clock import Deadline, checked_time_limit
+from nashopt.errors import InputError
+from nashopt.games.base import BaseGame
+from nashopt.games.snapshot import Snapshot
+from nashopt.methods import check_choice, run_method
+from nashopt.progress import Progress
+from nashopt.result import Result, result_of
+from nashopt.status import Status
+from nashopt.text import explain
+
+
+def solve(
+    game: BaseGame,
+    method: str = "auto",
+    *,
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    start: Any = None,
+    seed: int | None = 0,
+    progress: bool | None = None,
+    variational: bool | None = None,
+    **options: Any,
+) -> Result:
+    """Search for a Nash equilibrium, and certify the point that the search ends at.
+
+    Args:
+        game: a `Game` or an array game. It is not changed.
+        method: "auto", "semismooth_newton" or "scip".
+        tol: the regret allowed, relative to each player's payoff scale.
+        time_limit: seconds for the search and the certificate together.
+        start: one array per player, or a `Result`. By default a `Game` starts from its variables'
+            values, where they are set.
+        seed: for the random restarts.
+        progress: show a progress line; by default only for a long run on a terminal.
+        variational: True insists on common multipliers for the shared constraints, and False gives
+            each player their own. By default common ones are tried first.
+        options: the method's own.
+
+    Raises:
+        InputError: the game, the start, the method or an option is wrong.
+
+    >>> from nashopt import BimatrixGame
+    >>> result = solve(BimatrixGame([[2, -1], [-1, 1]], [[-2, 1], [1, -1]]))
+    >>> print(result.status, result.strategies[0].round(6))
+    equilibrium [0.4 0.6]
+    """
+    deadline = Deadline(checked_time_limit(time_limit))
+    tol = _checked_tolerance(tol)
+    for name, switch in (("progress", progress), ("variational", variational)):
+        if not (switch is None or isinstance(switch, bool)):
+            raise InputError(f"{name} must be True, False or None, not {switch!r}")
+    snapshot = Snapshot(game)
+    check_choice(method, options, snapshot)
+    line = Progress(progress)
+    search = Search(
+        snapshot,
+        start=snapshot.initial() if start is None else snapshot.join(start, "start"),
+        tol=tol,
+        seed=None if seed is None else checked_count("seed", seed),
+        variational=variational,
+        deadline=deadline,
+        progress=line,
+    )
+    try:
+        run_method(method, search, **options)
+    except OutOfTime:
+        search.limit = "the time limit"
+    except KeyboardInterrupt:
+        search.limit = "Ctrl-C"
+    finally:
+        line.close()
+
+    verdict = search.conclude()
+    status, message = _claim(search, verdict, insists=variational is True)
+    return result_of(
+        snapshot,
+        verdict,
+        status=status,
+        message=message,
+        method=search.method,
+        history=search.history,
+        counts=dict(search.counts),
+        time=deadline.elapsed,
+    )
+
+
+def verify(
+    game: BaseGame, point: Any, *, tol: float = 1e-6, time_limit: float | None = None
+) -> Result:
+    """Prove or refute that a point is a Nash equilibrium.
+
+    A point within the tolerance of its bounds or of whole numbers is moved onto them first, and
+    the result speaks of the moved point.
+
+    Args:
+        game: a `Game` or an array game. It is not changed.
+        point: one array per player, or a `Result`.
+        tol: the regret allowed, relative to each player's payoff scale.
+        time_limit: seconds in all. Without it, each global proof gets 30 seconds.
+
+    >>> from nashopt import BimatrixGame
+    >>> dilemma = BimatrixGame([[3, 0], [5, 1]], [[3, 5], [0, 1]])
+    >>> verify(dilemma, [[1, 0], [0, 1]]).message
+    "'player 1' gains 1 by playing s2"
+    """
+    deadline = Deadline(checked_time_limit(time_limit))
+    tol = _checked_tolerance(tol)
+    snapshot = Snapshot(game)
+    counts: Counter[str] = Counter(certificates=1)
+    verdict = certify(snapshot, snapshot.join(point, "the point"), tol, deadline, counts)
+    return result_of(
+        snapshot,
+        verdict,
+        status=verdict.status,
+        message=_explain(snapshot, verdict),
+        method="verify",
+        counts=dict(counts),
+        time=deadline.elapsed,
+    )
+
+
+def _claim(search: Search, verdict: Verdict, *, insists: bool) -> tuple[Status, str]:
+    """The certificate's status, weakened where the search was cut short or missed its aim."""
+    reason = _explain(search.snapshot, verdict)
+    if search.proof_of_emptiness and verdict.violation:
+        return Status.INFEASIBLE, search.proof_of_emptiness
+    if insists and verdict.variational is False:
+        return Status.LIMIT, f"found no variational equilibrium; at the point returned, {reason}"
+    if search.limit and verdict.status is not Status.EQUILIBRIUM:
+        return Status.LIMIT, f"stopped by {search.limit}; {reason}"
+    if verdict.status is Status.NOT_EQUILIBRIUM:
+        return verdict.status, f"the search found no equilibrium; at its best point, {reason}"
+    return verdict.status, reason
+
+
+def _explain(snapshot: Snapshot, verdict: Verdict) -> str:
+    return explain(verdict, snapshot.names_by_player, is_mixed=snapshot.is_tabular)
+
+
+def _checked_tolerance(tol: Any) -> float:
+    if isinstance(tol, bool) or not isinstance(tol, Real) or not 0 < float(tol) < math.inf:
+        raise InputError(f"tol must be a positive number, not {tol!r}")
+    return float(tol)

@@ -1,0 +1,55 @@
+"""Words and numbers for messages and tables."""
+
+from collections.abc import Iterable
+
+from nashopt.certificate.verdict import Regret, Verdict
+from nashopt.errors import listing
+from nashopt.status import Status
+
+
+def printable(text: str) -> str:
+    """The text with its control characters escaped, so that a name cannot steer a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def number(value: float, digits: int = 8) -> str:
+    return f"{value + 0.0:.{digits}g}"
+
+
+def strategy_text(names: Iterable[str], values: Iterable[float], *, is_mixed: bool) -> list[str]:
+    """One phrase per variable; for a mixed strategy, per strategy that is played."""
+    pairs = zip(names, values, strict=True)
+    if is_mixed:
+        return [f"{name}: {number(value)}" for name, value in pairs if value]
+    return [f"{name} = {number(value)}" for name, value in pairs]
+
+
+def explain(verdict: Verdict, names: list[list[str]], *, is_mixed: bool) -> str:
+    """The verdict in one sentence. `names` holds each player's variable names."""
+    if verdict.violation:
+        return f"the point is infeasible: {verdict.violation.description}"
+    if verdict.status is Status.EQUILIBRIUM:
+        return "proved that no player gains more than the threshold by deviating"
+    if verdict.status is Status.LOCAL_EQUILIBRIUM:
+        doubts = [
+            f"{regret.deviation.player!r} ({regret.doubt or 'rounding exceeds the threshold'})"
+            for regret in verdict.regrets
+            if not regret.is_proved
+        ]
+        return f"no profitable deviation was found, but the proof is open for {listing(doubts, 3)}"
+    refuted = [pair for pair in zip(verdict.regrets, names, strict=True) if pair[0].is_refuted]
+    refuted.sort(key=lambda pair: -pair[0].deviation.gain / max(pair[0].threshold, 1e-300))
+    phrases = [_deviation(regret, own, is_mixed) for regret, own in refuted[:3]]
+    if len(refuted) > 3:
+        phrases.append(f"{len(refuted) - 3} more can gain too")
+    return "; ".join(phrases)
+
+
+def _deviation(regret: Regret, names: list[str], is_mixed: bool) -> str:
+    deviation = regret.deviation
+    if is_mixed:
+        move = f"playing {names[int(deviation.strategy.argmax())]}"
+    else:
+        move = "moving to " + listing(strategy_text(names, deviation.strategy, is_mixed=False))
+    tail = ", and the gain is unbounded" if deviation.unbounded else ""
+    return f"{deviation.player!r} gains {number(deviation.gain, 6)} by {move}{tail}"
