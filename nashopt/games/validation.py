@@ -17,7 +17,7 @@ def numeric_array(value: Any, label: str) -> Array:
     """A float copy of the value, in which None becomes NaN."""
     try:
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.filled(value.astype(float), np.nan)
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
         if array.dtype.kind not in "biufO":
             raise TypeError

@@ -36,7 +36,8 @@ class KKTSystem:
                 bound_players[k].append(player)
 
         stationarity = [[form.marginal_costs.get(j, Formula())] for j in range(form.size)]
-        slacks, floors = [], []
+        slacks: list[Formula] = []
+        floors = []
         for k, players in sorted(bound_players.items()):
             row = form.constraints[k]
             is_equality = row.lower == row.upper

@@ -15,7 +15,7 @@ def program_model(program: Program, start: Array) -> Any:
     m.x = pyo.Var(
         range(program.size),
         domain=lambda m, j: pyo.Integers if program.integer[j] else pyo.Reals,
-        bounds=lambda m, j: pyomo_bounds(program.lower[j], program.upper[j]),
+        bounds=dict(enumerate(map(pyomo_bounds, program.lower, program.upper))),
     )
     m.x.set_values(dict(enumerate(start.tolist())), skip_validation=True)
     write = pyomo_writer(list(m.x.values()))
