@@ -1,11 +1,11 @@
-"""Silences what compiled solvers write straight to the process's output."""
+"""Diverts what compiled solvers write straight to the process's output."""
 
 import ctypes
 import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 
 _LOCK = threading.RLock()
 
@@ -16,16 +16,27 @@ def silence(wanted: bool = True) -> Iterator[None]:
     if not wanted:
         yield
         return
-    with _LOCK, ExitStack() as undo:
+    with _LOCK, open(os.devnull, "wb") as null, _diverted((1, 2), null.fileno()):  # noqa: PTH123
+        yield
+
+
+@contextmanager
+def output_to_stderr() -> Iterator[None]:
+    """Send standard output to standard error, whether Python or compiled code writes it."""
+    with _diverted((1,), 2), redirect_stdout(sys.stderr):
+        yield
+
+
+@contextmanager
+def _diverted(descriptors: tuple[int, ...], target: int) -> Iterator[None]:
+    with ExitStack() as undo:
         _flush()
-        null = os.open(os.devnull, os.O_WRONLY)
-        undo.callback(os.close, null)
-        for descriptor in (1, 2):
+        for descriptor in descriptors:
             with suppress(OSError):  # A windowed program has neither.
                 saved = os.dup(descriptor)
                 undo.callback(os.close, saved)
                 undo.callback(os.dup2, saved, descriptor)
-                os.dup2(null, descriptor)
+                os.dup2(target, descriptor)
         undo.callback(_flush)
         yield
 

@@ -1,0 +1,3 @@
+from nashopt.cli import main
+
+main(prog_name="nashopt")

@@ -1,0 +1,66 @@
+"""Runs nashopt from a clone, with nothing installed but Python.
+
+    python run.py solve models/river_basin.py    the nashopt command, with any arguments
+    python run.py test                           the tests, with any arguments for pytest
+    python run.py lint                           ruff and mypy
+
+The first run makes a virtual environment in .venv, or in $NASHOPT_VENV, and installs into it.
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = Path(os.environ.get("NASHOPT_VENV") or ROOT / ".venv").resolve()
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def install(with_tools: bool) -> None:
+    """Install, unless this checkout with these requirements is installed already."""
+    fingerprint = hashlib.sha256(bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    stamp = ENVIRONMENT / "nashopt-installed"
+    full = f"{fingerprint} dev"
+    wanted = full if with_tools else fingerprint
+    if PYTHON.exists() and stamp.exists() and stamp.read_text() in (wanted, full):
+        return
+    print(f"Installing into {ENVIRONMENT}", file=sys.stderr)
+    target = ".[dev]" if with_tools else "."
+    steps = [
+        [sys.executable, "-m", "venv", str(ENVIRONMENT)],
+        [str(PYTHON), "-m", "pip", "--disable-pip-version-check", "install", "-qe", target],
+    ]
+    for step in steps:
+        if subprocess.call(step, cwd=ROOT, stdout=sys.stderr):
+            sys.exit(f"The set-up failed at: {' '.join(step)}")
+    stamp.write_text(wanted)
+
+
+def run(*arguments: str, folder: Path | None = None) -> int:
+    with subprocess.Popen([str(PYTHON), "-m", *arguments], cwd=folder) as process:
+        while True:
+            try:
+                return process.wait()
+            except KeyboardInterrupt:
+                continue  # The child got it too, and reports its best point.
+
+
+def main(arguments: list[str]) -> int:
+    if not arguments:
+        print(__doc__)
+        return 2
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("nashopt needs Python 3.11 or newer")
+    install(with_tools=arguments[0] in ("test", "lint"))
+    if arguments[0] == "test":
+        return run("pytest", *arguments[1:], folder=ROOT)
+    if arguments[0] == "lint":
+        checks = [("ruff", "check"), ("ruff", "format", "--check"), ("mypy",)]
+        return max(abs(run(*check, folder=ROOT)) for check in checks)
+    return run("nashopt", *arguments)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
