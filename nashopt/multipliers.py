@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from nashopt.algebra.formula import Array
 from nashopt.games.form import Constraint, Multipliers, StandardForm
@@ -12,15 +14,16 @@ from nashopt.games.form import Constraint, Multipliers, StandardForm
 class MultiplierMap(Mapping[Any, Any]):
     """Maps a constraint, or its name, to its multiplier.
 
-    An indexed Pyomo constraint gives a dictionary by index, and "A" or "A_eq" of a quadratic game
-    an array. Where several players have different multipliers for one constraint, the value is an
-    array with one entry per player.
+    An indexed Pyomo constraint, or its name, gives a dictionary by index. A slice or a list gives
+    an array, and so does "A" or "A_eq" of a quadratic game. Where several players have different
+    multipliers for one constraint, the value is an array with one entry per player.
     """
 
     def __init__(self, form: StandardForm | None = None, found: Multipliers | None = None) -> None:
         self._values: dict[Any, float | Array] = {}
         self._by_name: dict[str, float | Array] = {}
         self._groups: dict[str, list[float | Array]] = {}
+        self._indexed: dict[str, dict[Any, float | Array]] = {}
         if form is None or found is None:
             return
         for row, by_player in zip(form.constraints, found, strict=True):
@@ -30,16 +33,37 @@ class MultiplierMap(Mapping[Any, Any]):
                 self._groups.setdefault(row.source[0], []).append(value)
             else:
                 self._values[row.source] = value
+                if (parent := row.source.parent_component()).is_indexed():
+                    self._indexed.setdefault(parent.name, {})[row.source.index()] = value
 
     def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, str) and key in self._groups:
-            return np.array(np.broadcast_arrays(*self._groups[key]))
-        if hasattr(key, "is_indexed") and key.is_indexed() and self._values:
-            return {index: self[entry] for index, entry in key.items() if entry.active}
-        try:
-            return (self._by_name if isinstance(key, str) else self._values)[key]
-        except KeyError:
-            raise KeyError(f"the result has no multiplier for {key}") from None
+        if isinstance(key, str):
+            if key in self._groups:
+                return _stacked(self._groups[key])
+            if key in self._indexed:
+                return dict(self._indexed[key])
+            if key in self._by_name:
+                return self._by_name[key]
+        elif isinstance(key, IndexedComponent_slice | list | tuple):
+            parts = [self[part] for part in key]
+            return _stacked(
+                [v for part in parts for v in (part.values() if isinstance(part, dict) else [part])]
+            )
+        elif getattr(key, "ctype", None) is pyo.Constraint:
+            if key.is_indexed():
+                # What was active at the solve counts, not what is active now.
+                if found := {i: self._values[c] for i, c in key.items() if c in self._values}:
+                    return found
+                if self._values and not any(entry.active for entry in key.values()):
+                    return {}
+            elif key in self._values:
+                return self._values[key]
+        reason = (
+            "it is not a constraint that was active in this game"
+            if self._values
+            else "it has none at all, as for payoff tables or a point that is no equilibrium"
+        )
+        raise KeyError(f"the result has no multiplier for {key}: {reason}")
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._values)
@@ -52,6 +76,10 @@ class MultiplierMap(Mapping[Any, Any]):
 
     def by_name(self) -> dict[str, float | Array]:
         return dict(self._by_name)
+
+
+def _stacked(values: list[float | Array]) -> Array:
+    return np.array(np.broadcast_arrays(*values))
 
 
 def _reported(row: Constraint, by_player: dict[int, float], players: int) -> float | Array:

@@ -10,7 +10,7 @@ import pyomo.core as pyo
 from nashopt.algebra.formula import Array
 from nashopt.certificate.verdict import Deviation, Verdict
 from nashopt.errors import InputError
-from nashopt.games.components import gather
+from nashopt.games.components import gather, members_of, name_of
 from nashopt.games.snapshot import Snapshot
 from nashopt.multipliers import MultiplierMap
 from nashopt.status import Status
@@ -61,6 +61,8 @@ class Result:
     _is_mixed: bool
     _values: Any
     """A ComponentMap from the players' Pyomo variables to their values; None for an array game."""
+    _constants: Any
+    """The same for the fixed variables of no player, as they stood at the time."""
 
     @property
     def regret(self) -> float:
@@ -70,21 +72,26 @@ class Result:
     def __getitem__(self, var: Any) -> Any:
         """The value of a Pyomo variable; an array for an indexed variable, a slice or a list."""
         self._require_model("result[...]")
-        components = gather(var, pyo.Var)
-        values = [
-            self._value(entry)
-            for component in components
-            for entry in (component.values() if component.is_indexed() else (component,))
-        ]
+        try:
+            components = gather(var, pyo.Var)
+        except InputError as error:
+            raise InputError(
+                f"{error}; use result.strategies for a player's strategy, result.multipliers for "
+                "a constraint, or result.load() and then pyo.value for an expression"
+            ) from None
+        values = [self._value(entry) for part in components for entry in members_of(part)]
         is_scalar = len(components) == 1 and components[0] is var and not var.is_indexed()
         return values[0] if is_scalar else np.array(values)
+
+    # Otherwise Python would iterate by calling result[0], result[1] and so on.
+    __iter__ = None
 
     def _value(self, var: Any) -> float:
         if var in self._values:
             return float(self._values[var])
-        if var.fixed:
-            return float(var.value)
-        raise InputError(f"variable {var.name} belongs to no player of this game")
+        if var in self._constants:
+            return float(self._constants[var])
+        raise InputError(f"variable {name_of(var)} belongs to no player of this game")
 
     def load(self) -> None:
         """Write the strategies into the variables of the game's Pyomo model."""
@@ -151,6 +158,7 @@ def result_of(snapshot: Snapshot, verdict: Verdict, **fields: Any) -> Result:
         variational=verdict.variational,
         _is_mixed=snapshot.is_tabular,
         _values=values,
+        _constants=pyo.ComponentMap(form.pyomo_constants if form else ()),
         **fields,
     )
 

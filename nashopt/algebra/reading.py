@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_numeric_types
+from pyomo.core.expr.relational_expr import RelationalExpression
 
 from nashopt.algebra.formula import Formula, call, nonzero, total, variable
 from nashopt.algebra.functions import FUNCTIONS, Interval
@@ -76,10 +77,15 @@ class Reader:
     def _leaf(self, node: Any) -> Formula | None:
         if type(node) in native_numeric_types or not hasattr(node, "is_expression_type"):
             return Formula(_number(node))
+        if node.is_component_type():
+            check_declared(node)
         if node.is_indexed():
             raise InputError(f"{node.name} is indexed; use one of its entries, or a sum of them")
         if not node.is_numeric_type():
-            raise UnsupportedError(f"{brief(node)} is a condition, not a number")
+            found = f"a {node.ctype.__name__}" if node.is_component_type() else "a condition"
+            raise UnsupportedError(f"{brief(node)} is {found}, not a number")
+        if isinstance(node, nodes.Expr_ifExpression):
+            return self._branch(node)
         if type(node) is nodes.LinearExpression:
             return self._linear(node)
         if node.is_named_expression_type():
@@ -112,6 +118,14 @@ class Reader:
         formula = Formula(linear=nonzero(linear))
         return total([formula, *rest]) if rest else formula
 
+    def _branch(self, node: Any) -> Formula:
+        """The branch of an Expr_if that its parameters select."""
+        condition, then, otherwise = node.args
+        parts = condition.args if isinstance(condition, RelationalExpression) else [condition]
+        if not all(self._walk(part).is_constant for part in parts) or not pyo.is_fixed(condition):
+            raise _unsupported(node)
+        return self._walk(then if current_value(condition) else otherwise)
+
     def _constant(self, node: Any) -> float:
         return (self._leaf(node) or self._walk(node)).constant
 
@@ -137,6 +151,8 @@ def _operate(node: Any, arguments: list[Formula]) -> Formula:
         base, exponent = arguments
         if exponent.is_constant:
             return base**exponent.constant
+        if base.is_constant and base.constant <= 0:
+            raise UnsupportedError(f"{brief(node)} needs a positive base, as its exponent varies")
         return call("exp", exponent * call("log", base))
     if isinstance(node, nodes.UnaryFunctionExpression):
         name = node.getname()
@@ -146,7 +162,11 @@ def _operate(node: Any, arguments: list[Formula]) -> Formula:
             return _REWRITTEN[name](arguments[0])
     if all(argument.is_constant for argument in arguments):
         return Formula(current_value(node))
-    raise UnsupportedError(
+    raise _unsupported(node)
+
+
+def _unsupported(node: Any) -> UnsupportedError:
+    return UnsupportedError(
         f"{node.getname()} is not supported, in {brief(node)}; "
         "restate it with extra variables and constraints"
     )
@@ -162,6 +182,16 @@ def _too_deep() -> UnsupportedError:
 def brief(node: Any, most: int = 80) -> str:
     text = str(node)
     return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def check_declared(entry: Any) -> None:
+    """Refuse a component that was made but never put on a model: Pyomo leaves it empty."""
+    component = entry.parent_component()
+    if component is not None and not component.is_constructed():
+        raise InputError(
+            f"a {component.ctype.__name__} is not part of any concrete model; "
+            "declare it on the model first, as in m.name = ..."
+        )
 
 
 def _number(value: Any) -> float:
@@ -238,14 +268,40 @@ def variable_range(var: Any) -> tuple[float, float, bool]:
 
 def check_components(model: Any) -> None:
     """Refuse a model that holds anything which formulas and rows cannot express."""
+    if not model.active:
+        raise InputError(
+            f"the model {model.name} is deactivated, which hides all its constraints; activate it"
+        )
     for block in model.block_data_objects(active=True):
-        for kind in block.collect_ctypes(active=True, descend_into=False):
-            if kind not in _UNDERSTOOD_COMPONENTS:
-                for component in block.component_objects(kind, active=True, descend_into=False):
-                    raise UnsupportedError(
-                        f"{component.name} is a {kind.__name__}, which is not supported; "
-                        "restate it with variables and constraints, or deactivate it"
-                    )
+        for component in block.component_objects(active=True, descend_into=False):
+            if advice := _objection(component):
+                raise UnsupportedError(
+                    f"{component.name} is a {component.ctype.__name__}, "
+                    f"which is not supported; {advice}"
+                )
+
+
+def _objection(component: Any) -> str | None:
+    """What to do about a component that cannot be read; None if it can."""
+    restate = "restate it with variables and constraints, or deactivate it"
+    if component.ctype is pyo.Suffix and component.local_name == "sosno" and len(component):
+        return f"it declares an SOS constraint, so {restate}"
+    if component.ctype in _UNDERSTOOD_COMPONENTS:
+        return None
+    # By name, since importing Pyomo's extensions is slow.
+    match component.ctype.__name__:
+        case "Port":
+            return None
+        case "ContinuousSet" if component.get_discretization_info():
+            return None
+        case "ContinuousSet" | "DerivativeVar" | "Integral":
+            return "discretize the model first"
+        case "Arc":
+            return "apply the transformation network.expand_arcs first"
+        case "BooleanVar":
+            settled = (v.fixed or v.get_associated_binary() is not None for v in component.values())
+            return None if all(settled) else "use a binary Var"
+    return restate
 
 
 def active_data(model: Any, kind: Any) -> Iterator[Any]:

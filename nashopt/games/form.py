@@ -48,6 +48,8 @@ class StandardForm:
     initial: Array
     """The values the user gave the variables; NaN where there is none."""
     pyomo_variables: list[Any] | None = None
+    pyomo_constants: tuple[tuple[Any, float], ...] = ()
+    """The fixed variables that no player owns, with their values."""
 
     @property
     def size(self) -> int:

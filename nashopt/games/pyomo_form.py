@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.expr.visitor import identify_variables
 
 from nashopt.algebra.formula import Formula
 from nashopt.algebra.reading import (
@@ -16,7 +17,7 @@ from nashopt.algebra.reading import (
     variable_range,
 )
 from nashopt.errors import InputError, listing, located
-from nashopt.games.components import entries, is_inside
+from nashopt.games.components import entries, is_inside, name_of
 from nashopt.games.form import Constraint, StandardForm
 
 
@@ -68,7 +69,7 @@ class _GameReader:
         self._reader = Reader(self._column)
 
     def form(self, shared: list[Any]) -> StandardForm:
-        self._check_every_variable_is_owned()
+        unowned = self._unowned_variables()
         costs = [self._cost(player) for player in self._players]
         self._check_every_objective_is_used()
         ranges = []
@@ -76,18 +77,28 @@ class _GameReader:
             with located(f"player {self._players[owner].name!r}"):
                 ranges.append(_range(var))
         lower, upper, integer = zip(*ranges, strict=True)
+        constraints = self._constraints(shared)
+        self._check_surroundings(constraints)
+        # A fixed variable of a deactivated block is met only where an expression uses it.
+        unowned += [node for node in self._reader.inputs if node.is_variable_type()]
+        constants = {
+            id(var): var
+            for var in unowned
+            if id(var) not in self._columns and var.value is not None
+        }
         return StandardForm(
             tuple(player.name for player in self._players),
             self._sizes,
             tuple(-1.0 if player.maximizes else 1.0 for player in self._players),
             costs,
-            self._constraints(shared),
+            constraints,
             [var.name for var in self._variables],
             np.array(lower, dtype=float),
             np.array(upper, dtype=float),
             np.array(integer, dtype=bool),
             np.array([math.nan if var.value is None else var.value for var in self._variables]),
             self._variables,
+            tuple((var, _range(var)[0]) for var in constants.values()),
         )
 
     def _column(self, var: Any) -> int:
@@ -96,15 +107,32 @@ class _GameReader:
         except KeyError:
             if is_inside(var, self._model):
                 raise _no_owner([var]) from None
-            raise InputError(f"variable {var.name} is not part of the game's model") from None
+            raise InputError(f"variable {name_of(var)} is not part of the game's model") from None
 
-    def _check_every_variable_is_owned(self) -> None:
+    def _unowned_variables(self) -> list[Any]:
+        """The variables that no player owns, all of which must be fixed."""
         others = [var for var in active_data(self._model, pyo.Var) if id(var) not in self._columns]
         if free := [var for var in others if not var.fixed]:
             raise _no_owner(free)
-        for var in others:
-            if var.value is not None:
-                _range(var)
+        return others
+
+    def _check_surroundings(self, constraints: list[Constraint]) -> None:
+        """Where the game is one block of a model, the rest must not constrain its variables."""
+        root = self._model.model()
+        if root is None or root is self._model:
+            return
+        check_components(root)
+        read = {id(constraint.source) for constraint in constraints}
+        for constraint in active_data(root, pyo.Constraint):
+            if id(constraint) in read:
+                continue
+            for var in identify_variables(constraint.expr, include_fixed=False):
+                if id(var) in self._columns:
+                    raise InputError(
+                        f"constraint {constraint.name} mentions {var.name}, but lies outside the "
+                        f"game's block {self._model.name}; state the game over the whole model, "
+                        "or deactivate the constraint"
+                    )
 
     def _cost(self, player: Player) -> Formula:
         with located(f"the objective of player {player.name!r}"):

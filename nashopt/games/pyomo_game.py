@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 from pyomo.core.base.block import BlockData
 
@@ -77,7 +79,7 @@ class Game(BaseGame):
             player = Player(
                 name,
                 gather(variables, pyo.Var),
-                objective=minimize if maximize is None else maximize,
+                objective=_checked_objective(minimize if maximize is None else maximize),
                 maximizes=maximize is not None,
                 constraints=gather(() if constraints is None else constraints, pyo.Constraint),
             )
@@ -100,3 +102,21 @@ class Game(BaseGame):
 
     def __repr__(self) -> str:
         return f"<Game with players {list(self.player_names)}>"
+
+
+def _checked_objective(objective: Any) -> Any:
+    """Catch the slips that need no reading of the model, at the call that makes them."""
+    if isinstance(objective, np.ndarray) and objective.size == 1:
+        objective = objective.item()
+    if isinstance(objective, bool | np.bool_):
+        raise InputError(f"minimize= and maximize= take the objective itself, not {objective}")
+    if hasattr(objective, "is_expression_type"):
+        return objective
+    if callable(objective):
+        raise InputError("the objective is a function; call it, and pass the expression it returns")
+    if isinstance(objective, Iterable) and not isinstance(objective, str | bytes):
+        raise InputError(
+            f"the objective must be one expression, not a {type(objective).__name__}; "
+            "add its terms up with sum()"
+        )
+    return objective

@@ -159,6 +159,8 @@ def _system(matrix: Any, sides: Any, label: str, side_label: str, n: int) -> tup
 
 
 def _bounds(value: Any, label: str, n: int, absent: float) -> Array:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
     if isinstance(value, list | tuple):
         value = [absent if entry is None else entry for entry in value]
     bounds = numeric_array(absent if value is None else value, label)

@@ -1,7 +1,7 @@
 """Checks on the arrays and names that users give."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,9 @@ def bad_entry(label: str, value: float, where: list[int]) -> InputError:
 def as_list(value: Any, label: str) -> list[Any]:
     if isinstance(value, str | bytes) or not isinstance(value, Iterable) or _is_scalar(value):
         raise InputError(f"{label} must be a list, not {type(value).__name__}")
+    if isinstance(value, Mapping | set | frozenset):
+        # Iterating would give a dictionary's keys, or a set's entries in any order.
+        raise InputError(f"{label} must be a list, in order, not a {type(value).__name__}")
     return list(value)
 
 
