@@ -1,5 +1,6 @@
 """The value of a formula: as a number, or as an expression of another library."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -80,6 +81,29 @@ class Evaluator(Translator):
                 size += abs(weight * self(left)) * self.magnitude(right)
                 size += abs(weight * self(right)) * self.magnitude(left)
         return float(size)
+
+    def error(self, formula: Formula) -> float:
+        """An estimate from above of the rounding error in the value."""
+        error = ROUNDING * sum(map(abs, self.terms(formula)))
+        return error + sum(abs(weight) * self.atom_error(atom) for weight, atom in formula.atoms)
+
+    def atom_error(self, atom: Atom) -> float:
+        """The error that an atom inherits: (eˣ − 1)/x has no correct digit at x = 10⁻¹⁷."""
+        value, error = self(atom.arguments[0]), self.error(atom.arguments[0])
+        if isinstance(atom, Product):
+            other, other_error = self(atom.right), self.error(atom.right)
+            return abs(value) * other_error + (abs(other) + other_error) * error
+        if not error:
+            return 0.0
+        ends = (value - error, value + error)
+        if isinstance(atom, Power):
+            if atom.exponent < 0 and error >= abs(value):
+                return math.inf
+            images = [self._power(end, atom.exponent) for end in ends]
+        else:
+            images = [self._call(atom.function, end) for end in ends]
+        shifts = (abs(image - self.atom(atom)) for image in images)
+        return max((shift for shift in shifts if not math.isnan(shift)), default=0.0)
 
 
 def _quietly(function: Callable[..., Any], *arguments: float) -> float:

@@ -28,9 +28,9 @@ class Scaling:
 
     @staticmethod
     def around(program: Program, x: Array, units: Array, gain: float = 1.0) -> "Scaling":
-        """Centre on x, but leave integers as they are."""
+        """Centre on x, and keep integers whole."""
         whole = program.integer
-        return Scaling(program, np.where(whole, 0.0, x), np.where(whole, 1.0, units), gain)
+        return Scaling(program, np.where(whole, np.round(x), x), np.where(whole, 1.0, units), gain)
 
     def scaled(self, x: Array) -> Array:
         return (x - self.origin) / self.units

@@ -8,12 +8,14 @@ import numpy as np
 
 from nashopt.algebra.calculus import restricted
 from nashopt.algebra.evaluation import ROUNDING, Evaluator
-from nashopt.algebra.formula import Array
+from nashopt.algebra.formula import Array, exact_sum
 from nashopt.algebra.program import Program, Row
+from nashopt.algebra.variation import variation
 from nashopt.certificate.feasibility import RowGauge
 from nashopt.games.form import StandardForm
 
 _TIGHT = 1e-6
+_NO_DIGITS = 1e-3
 
 
 def response_program(
@@ -89,12 +91,16 @@ class Response:
         return np.maximum(self.extents, self.units)
 
     @cached_property
+    def _at_x(self) -> Evaluator:
+        return Evaluator(self.x)
+
+    @cached_property
     def _terms_at_x(self) -> list[float]:
-        return Evaluator(self.x).terms(self.program.objective)
+        return self._at_x.terms(self.program.objective)
 
     @cached_property
     def cost(self) -> float:
-        return math.fsum(self._terms_at_x)
+        return exact_sum(self._terms_at_x)
 
     @cached_property
     def cost_rounding(self) -> float:
@@ -129,14 +135,40 @@ class Response:
             at = Evaluator(trial)
             saving, rounding = self.saving(at)
             if math.isfinite(saving) and self._is_feasible(trial, at):
-                if saving > self.gain and saving > 4 * rounding:
+                if saving > max(self.gain, 4 * rounding) and saving > self._illusion(trial, at):
                     self.best, self.gain = trial, saving
                 return True
         return False
 
+    def _illusion(self, point: Array, at: Evaluator) -> float:
+        """The gain that cancellation inside the formulas, or a bent constraint, could explain."""
+        program = self.program
+        illusion = sum(
+            abs(weight) * (at.atom_error(atom) + self._at_x.atom_error(atom))
+            for weight, atom in program.objective.atoms
+            if at.atom(atom) != self._at_x.atom(atom)
+        )
+        is_bent = False
+        for row in program.rows:
+            value, error = at(row.body), at.error(row.body)
+            if row.excess(value + error) or row.excess(value - error):
+                is_bent = True
+                size = sum(map(abs, at.terms(row.body) + self._at_x.terms(row.body)))
+                if error > _NO_DIGITS * size:
+                    return math.inf
+        if is_bent and program.objective.atoms:
+            # A root is so steep at zero that the least slack in a constraint pays.
+            steps = np.where(program.integer, 0.0, self._strictness * self.units)
+            illusion += 4 * float(variation(program.objective, point, steps[:, None]).max())
+        return illusion
+
     def _is_feasible(self, point: Array, at: Evaluator) -> bool:
         return all(self._gauge.severity(row, point, at) <= 1 for row in self.program.rows)
 
+    @property
+    def _strictness(self) -> float:
+        return min(self.tol, 1e-6) / 100
+
     @cached_property
     def _gauge(self) -> RowGauge:
-        return RowGauge(self.extents, self.units, self.program.integer, min(self.tol, 1e-6) / 100)
+        return RowGauge(self.extents, self.units, self.program.integer, self._strictness)

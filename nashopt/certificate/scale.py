@@ -3,11 +3,13 @@
 The range over the whole strategy set would not do, since a bound of 10⁹ would excuse any regret.
 """
 
+import sys
+
 import numpy as np
 
-from nashopt.algebra.calculus import restricted
+from nashopt.algebra.calculus import renumbered, restricted
 from nashopt.algebra.evaluation import Evaluator
-from nashopt.algebra.formula import Array, Formula
+from nashopt.algebra.formula import Array, Call, Formula, Mask
 from nashopt.algebra.variation import variation
 from nashopt.games.form import StandardForm
 
@@ -15,6 +17,11 @@ _WIDE_STEP = 0.01
 _SHORT_STEP = 0.37
 """A second probe, in case the full step lands on an equal payoff."""
 _GOLDEN = (5**0.5 - 1) / 2
+_MOST_OVER_GENTLEST = 100
+_LEAST_OF_STIFFEST = 1e-6
+_RESOLUTION = 1e-8
+"""Times the default tolerance, this is about ten times the rounding error of a term."""
+_LARGEST_FORM = 200
 
 
 def payoff_scales(form: StandardForm, x: Array, units: Array) -> Array:
@@ -23,40 +30,98 @@ def payoff_scales(form: StandardForm, x: Array, units: Array) -> Array:
     phase = (np.arange(1, form.size + 1) * _GOLDEN) % 1 - 0.5
     nudge = np.where(form.lower < form.upper, units, 0.0) * (phase + np.copysign(0.5, phase)) / 2
     profiles = [profile.tolist() for profile in (x, x + nudge, x - nudge)]
-    extents = np.minimum(np.abs(x), form.widths())
+    # An integer is exact, so however large it is, it has no relative error to allow for.
+    extents = np.where(form.integer, 0.0, np.minimum(np.abs(x), form.widths()))
     is_inside = (form.lower < x) & (x < form.upper)
     at = Evaluator(x)
 
     scales = []
     for cost, block in zip(form.own_costs, form.blocks, strict=True):
         own = slice(block.start, block.stop)
-        here, *nudged = (restricted(cost, block, profile) for profile in profiles)
-        moves = _moves(here, x[own], units[own], extents[own])
-        elsewhere = [_moves(other, x[own], units[own], extents[own]) for other in nudged]
-        gentler = np.where(
-            np.minimum(*elsewhere) > 0, np.minimum(*elsewhere), np.maximum(*elsewhere)
-        )
-        moves = np.maximum(moves, gentler)
-
-        # Against a constraint, a relative error in a variable costs slope × size. The probe caps
-        # this near a singularity, where the slope says nothing about any finite step.
+        costs = [restricted(cost, block, profile) for profile in profiles]
         slopes = np.array([abs(at(form.marginal_costs.get(j, Formula()))) for j in block])
-        probed = variation(here, x[own], _WIDE_STEP * extents[own, None])[:, 0] / _WIDE_STEP
         with np.errstate(all="ignore"):
-            moves += np.fmin(slopes * extents[own], probed)
-        scales.append(moves[is_inside[own]].sum() + _share_of_pinned(moves[~is_inside[own]]))
+            scale = _scale(costs, x[own], units[own], extents[own], slopes, is_inside[own])
+        if form.integer[own].any():
+            terms = Evaluator(x[own]).terms(costs[0].with_constant(0.0))
+            scale = max(scale, _RESOLUTION * sum(map(abs, terms)))
+        # An infinite threshold would excuse an infinite regret.
+        scales.append(min(scale, sys.float_info.max / 1e6))
     return np.array(scales)
+
+
+def _scale(
+    costs: list[Formula], x: Array, units: Array, extents: Array, slopes: Array, is_inside: Mask
+) -> float:
+    """`costs` holds the player's cost at the point, then with the rivals nudged either way."""
+    here, *elsewhere = (_moves(cost, x, units, extents) for cost in costs)
+    gentler = np.where(np.minimum(*elsewhere) > 0, np.minimum(*elsewhere), np.maximum(*elsewhere))
+    moves = np.maximum(here, gentler)
+
+    # Against a constraint, a relative error in a variable costs slope × size. The probe caps
+    # this near a singularity, where the slope says nothing about any finite step.
+    probed = variation(costs[0], x, _WIDE_STEP * extents[:, None])[:, 0] / _WIDE_STEP
+    drifts = np.fmin(slopes * extents, probed)
+    effects = moves + drifts
+    if not effects.any():
+        return 0.0
+
+    # A stiff penalty on one variable, or across several, must not hide what the rest can gain.
+    gentlest = effects[effects > 0].min()
+    valley = _valley_move(costs, x, np.maximum(units, _WIDE_STEP * extents))
+    if valley > _LEAST_OF_STIFFEST**2 * effects.max():
+        gentlest = min(gentlest, valley)
+    cap = max(_MOST_OVER_GENTLEST * gentlest, _LEAST_OF_STIFFEST * effects.max())
+    inside = np.minimum(moves, cap) + drifts
+    return float(inside[is_inside].sum() + min(_share_of_pinned(effects[~is_inside]), cap))
 
 
 def _moves(cost: Formula, x: Array, units: Array, extents: Array) -> Array:
     """The payoff change over each variable's unit, or over 1% of its size if that is longer."""
-    wide = np.maximum(units, _WIDE_STEP * extents)
+    wide = _wide_steps(cost, x, units, extents)
     full, short, far = variation(cost, x, np.column_stack([units, _SHORT_STEP * units, wide])).T
     near = np.maximum(full, short)
     # Growth faster than quadratic means that the wide step has left the point's neighbourhood.
-    with np.errstate(all="ignore"):
-        is_local = far <= 4 * near * (wide / units) ** 2
+    is_local = far <= 4 * near * (wide / units) ** 2
     return np.asarray(np.where(is_local, np.maximum(near, far), near))
+
+
+def _wide_steps(cost: Formula, x: Array, units: Array, extents: Array) -> Array:
+    """1% of each size, cut short where it would stride over the features of an exp or a sine."""
+    wide = np.maximum(units, _WIDE_STEP * extents)
+    steps = wide.copy()
+    if (wide > units).any():
+        for atom in cost.nested_atoms():
+            if isinstance(atom, Call) and atom.function not in ("abs", "sign", "log"):
+                own = sorted(atom.variables)
+                stride = variation(renumbered(atom.argument, own), x[own], wide[own, None])[:, 0]
+                steps[own] = np.minimum(steps[own], wide[own] / np.maximum(stride, 1.0))
+    return np.maximum(units, steps)
+
+
+def _valley_move(costs: list[Formula], x: Array, steps: Array) -> float:
+    """The payoff change along the direction in which the quadratic terms bend least."""
+    if len(x) > _LARGEST_FORM:
+        return 0.0
+    quadratic = costs[0].expanded.quadratic
+    bent = sorted({j for pair in quadratic for j in pair})
+    if all(j == k for j, k in quadratic):
+        return 0.0
+    matrix = np.zeros((len(x), len(x)))
+    for (j, k), c in quadratic.items():
+        matrix[j, k] = c * steps[j] * steps[k]
+    matrix = (matrix + matrix.T)[np.ix_(bent, bent)]
+    if not np.isfinite(matrix).all():
+        return 0.0
+    values, vectors = np.linalg.eigh(matrix)
+    step = np.zeros(len(x))
+    step[bent] = steps[bent] * vectors[:, np.argmin(np.abs(values))]
+    points = [Evaluator(point) for point in (x, x + step, x - step)]
+    moves = []
+    for cost in costs:
+        level, *ends = (at(cost.with_constant(0.0)) for at in points)
+        moves += [abs(end - level) for end in ends]
+    return max((move for move in moves if np.isfinite(move)), default=0.0)
 
 
 def _share_of_pinned(moves: Array) -> float:

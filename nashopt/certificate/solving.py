@@ -3,25 +3,27 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from nashopt.algebra.evaluation import Evaluator
-from nashopt.algebra.formula import Array, Call, Formula, Power
-from nashopt.algebra.intervals import enclose
-from nashopt.algebra.program import Program, Row
+from nashopt.algebra.formula import Array, Formula
+from nashopt.algebra.program import Program
 from nashopt.algebra.scaling import Scaling
 from nashopt.backends import Backend, Highs, Ipopt, Scip, Solution, Stop
 from nashopt.certificate.duality import DualBound
+from nashopt.certificate.poles import loosening_poles, pole_neighbourhoods
 from nashopt.certificate.response import Response
 from nashopt.certificate.subproblem import run_solver
+from nashopt.certificate.tails import without_tails
 from nashopt.clock import Deadline
 
 _SCIP_ERROR = 1e-7
 """Added to SCIP's bound for its own tolerances, in the scaled objective."""
 _RADII = (1e1, 1e3, 1e6, 1e9)
-_POLE_DISTANCE = 1e-8
+_INFINITY = 1e20
 _ENDLESS = (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED)  # The current strategy is feasible.
 
 
@@ -30,7 +32,7 @@ class ResponseSolver:
         self._response = response
         self._counts = counts
         self.ran_out_of_time = False
-        program = response.program
+        program = without_tails(response)
         widths = program.upper - program.lower
         # The threshold becomes about 1e-3, well above the solvers' absolute tolerances.
         gain = min(max(1e-3 / response.tol, 1e3), 1e6) / (response.scale or 1.0)
@@ -86,10 +88,11 @@ class ResponseSolver:
         program, whole = self._scaling.program, self._scaling.program.integer
         if whole.all():
             return
+        fixed = np.round(self._scaling.scaled(start))
         relaxed = replace(
             program,
-            lower=np.where(whole, np.round(start), program.lower),
-            upper=np.where(whole, np.round(start), program.upper),
+            lower=np.where(whole, fixed, program.lower),
+            upper=np.where(whole, fixed, program.upper),
             integer=np.zeros_like(whole),
         )
         self._consider(self._run(Ipopt, relaxed, start, deadline))
@@ -112,7 +115,13 @@ class ResponseSolver:
     def _follow_ray(self, kind: type[Backend], deadline: Deadline, *, is_certain: bool) -> None:
         response = self._response
         self.search_boxes(kind, deadline)
-        response.unbounded = is_certain and response.is_refuted and response.has_open_side
+        # A solver also sees a ray where it has dropped a tiny term or a huge bound.
+        program = self._scaling.program
+        limits = np.abs(np.concatenate([program.lower, program.upper, *program.row_bounds]))
+        is_whole = self._scaling.is_faithful and (limits[limits < math.inf] < _INFINITY).all()
+        response.unbounded = bool(
+            is_certain and is_whole and response.is_refuted and response.has_open_side
+        )
 
     def _accept(self, lowest: float, deadline: Deadline) -> None:
         """Take SCIP's lower bound on the scaled cost, unless there is a reason to doubt it."""
@@ -126,25 +135,33 @@ class ResponseSolver:
         elif self._may_reach_a_pole(deadline):
             response.doubt = "the objective may be unbounded at a pole, where SCIP does not look"
         else:
-            response.tighten(bound)
+            beyond = max(lowest - self._lowest_at_poles_of_rows(deadline), 0.0) / scaling.gain
+            if beyond > response.threshold / 2:
+                response.doubt = "a constraint has a pole, where SCIP does not look"
+            response.tighten(bound + beyond)
 
     def _may_reach_a_pole(self, deadline: Deadline) -> bool:
         """SCIP keeps 1e-9 away from a zero under a logarithm or a negative power."""
         program = self._scaling.program
-        for weight, term in program.objective.atoms:
-            part = Formula(atoms=[(weight, term)])
-            if enclose(part, program.box)[0] > -math.inf:
-                continue
-            for pole in _poles(part):
-                low, high = enclose(pole, program.box)
-                if low > _POLE_DISTANCE or high < -_POLE_DISTANCE:
-                    continue
-                near = Row(pole, -_POLE_DISTANCE, _POLE_DISTANCE)
-                reach = replace(program, objective=Formula(), rows=[*program.rows, near])
-                solution = self._run(Scip, reach, self._response.x, deadline)
-                if solution is None or solution.stop is not Stop.INFEASIBLE:
-                    return True
+        for near in pole_neighbourhoods(program.objective, program.box):
+            reach = replace(program, objective=Formula(), rows=[*program.rows, near])
+            solution = self._run(Scip, reach, self._response.x, deadline)
+            if solution is None or solution.stop is not Stop.INFEASIBLE:
+                return True
         return False
+
+    def _lowest_at_poles_of_rows(self, deadline: Deadline) -> float:
+        """Bound the scaled cost where a pole loosens a row, by leaving such rows out there."""
+        program = self._scaling.program
+        poles = {row: loosening_poles(row, program.box) for row in program.rows}
+        kept = [row for row in program.rows if not poles[row]]
+        lowest = math.inf
+        for near in chain.from_iterable(poles.values()):
+            reach = replace(program, rows=[*kept, near])
+            solution = self._run(Scip, reach, self._response.x, deadline)
+            if solution is None or solution.stop is not Stop.INFEASIBLE:
+                lowest = min(lowest, solution.bound if solution else -math.inf)
+        return lowest
 
     def _consider(self, solution: Solution | None) -> None:
         if solution is not None and solution.values is not None:
@@ -161,16 +178,3 @@ class ResponseSolver:
         return run_solver(
             kind, program, self._scaling.scaled(start), deadline, self._counts, options
         )
-
-
-def _poles(formula: Formula) -> list[Formula]:
-    """The formulas at whose zeros some atom is infinite."""
-    poles = []
-    for atom in formula.nested_atoms():
-        if isinstance(atom, Power) and atom.exponent < 0:
-            poles.append(atom.base)
-        elif isinstance(atom, Call) and atom.function == "log":
-            poles.append(atom.argument)
-        elif isinstance(atom, Call) and atom.function == "atanh":
-            poles += [atom.argument - 1, atom.argument + 1]
-    return poles

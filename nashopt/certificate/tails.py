@@ -1,0 +1,101 @@
+"""Closes the open sides of a problem in one variable, where SCIP would branch for ever.
+
+For t ≥ R, a formula is enclosed as [low, high]·t^power·e^(rate·t). Plain intervals lose the race
+between the factors of t·e^(−t); this form keeps it.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nashopt.algebra.calculus import substitute
+from nashopt.algebra.formula import Atom, Formula, Power, Product, variable, with_arguments
+from nashopt.algebra.functions import EVERYWHERE, Interval
+from nashopt.algebra.intervals import enclose, times
+from nashopt.algebra.program import Program
+from nashopt.certificate.response import Response
+
+_DISTANCES = 4.0 ** np.arange(1, 13)
+_MARGIN = 1e-9
+
+
+class _Growth(NamedTuple):
+    rate: float
+    power: float
+    factor: Interval
+
+
+def without_tails(response: Response) -> Program:
+    """The program, less the far ends on which no strategy costs less than the current one."""
+    program = response.program
+    if program.size != 1 or program.objective.is_quadratic:
+        return program
+    lower, upper = program.lower.copy(), program.upper.copy()
+    if program.box[0][0] == -math.inf:
+        lower[0] = -_tail_start(response, -1.0)
+    if program.box[0][1] == math.inf:
+        upper[0] = _tail_start(response, 1.0)
+    return replace(program, lower=lower, upper=upper)
+
+
+def _tail_start(response: Response, sign: float) -> float:
+    cost = substitute(response.program.objective, lambda j: (0.0, sign, j))
+    for start in (_DISTANCES * response.sizes[0] + abs(response.x[0])).tolist():
+        lowest = enclose_tail(cost, start)[0]
+        if lowest - _MARGIN * abs(lowest) >= response.cost + response.cost_rounding:
+            return float(math.ceil(start)) if response.program.integer[0] else float(start)
+    return math.inf
+
+
+def enclose_tail(formula: Formula, start: float) -> Interval:
+    """An interval that holds a formula in variable 0, wherever it is defined beyond start > 0."""
+    with np.errstate(all="ignore"):
+        return _span(_growth(formula, start), start)
+
+
+def _growth(formula: Formula, start: float) -> _Growth:
+    terms = [_Growth(0.0, 1.0, (c, c)) for c in formula.linear.values()]
+    terms += [_Growth(0.0, 2.0, (c, c)) for c in formula.quadratic.values()]
+    if formula.constant or formula.is_constant:
+        terms.append(_Growth(0.0, 0.0, (formula.constant, formula.constant)))
+    for weight, atom in formula.atoms:
+        term = _atom_growth(atom, start)
+        terms.append(term._replace(factor=times((weight, weight), term.factor)))
+    rate, power, _ = max(terms)
+    parts = [_span(_Growth(t.rate - rate, t.power - power, t.factor), start) for t in terms]
+    low, high = sum(part[0] for part in parts), sum(part[1] for part in parts)
+    return _Growth(rate, power, (low, high) if low <= high else EVERYWHERE)
+
+
+def _atom_growth(atom: Atom, start: float) -> _Growth:
+    first = _growth(atom.arguments[0], start)
+    if isinstance(atom, Product):
+        last = _growth(atom.right, start)
+        factor = times(first.factor, last.factor)
+        return _Growth(first.rate + last.rate, first.power + last.power, factor)
+    operation = with_arguments(atom, variable(0))
+    if isinstance(atom, Power):
+        factor = enclose(operation, [first.factor])
+        return _Growth(first.rate * atom.exponent, first.power * atom.exponent, factor)
+    argument = atom.argument
+    if atom.function == "exp" and argument.is_affine and abs(argument.constant) < 300:
+        level = math.exp(argument.constant)
+        return _Growth(argument.linear[0], 0.0, (level, level))
+    return _Growth(0.0, 0.0, enclose(operation, [_span(first, start)]))
+
+
+def _span(growth: _Growth, start: float) -> Interval:
+    rate, power, factor = growth
+    if not (rate or power):
+        return factor
+    # t^power·e^(rate·t) is monotone but for one turn, at t = −power/rate.
+    points = [start, max(start, -power / rate)] if rate else [start]
+    values = [float(np.exp(power * math.log(t) + rate * t)) for t in points]
+    if any(map(math.isnan, values)):
+        return EVERYWHERE
+    # Kept off 0 and ∞, so that neither underflow nor overflow narrows the interval.
+    if (rate or power) > 0:
+        return times(factor, (min(*values, 1e100), math.inf))
+    return times(factor, (0.0, max(*values, 1e-100)))
