@@ -81,7 +81,10 @@ class Solution:
         if self.values is None:
             raise SolverError(f"the solver has no point: {self.message}")
         if isinstance(var, list) or var.is_indexed():
-            return np.array([self[entry] for entry in _entries(var)])
+            columns = list(map(self._reading.columns.get, map(id, _entries(var))))
+            if None in columns:
+                return np.array([self[entry] for entry in _entries(var)])
+            return self.values[np.array(columns, dtype=np.intp)]
         column = self._reading.columns.get(id(var))
         return var.value if column is None else float(self.values[column])
 
@@ -121,10 +124,16 @@ class Backend(ABC):
         self._options = dict(options or {})
         self._verbose = verbose
 
-    def solve(self, time_limit: float | None = None) -> Solution:
-        """Solve the model as it stands now, starting from its variables' values."""
+    def solve(self, time_limit: float | None = None, *, only_parameters: bool = False) -> Solution:
+        """Solve the model as it stands now.
+
+        Args:
+            time_limit: seconds.
+            only_parameters: a promise that nothing but the values of mutable parameters has
+                changed since the last solve, which spares a walk through the model.
+        """
         deadline = Deadline(checked_time_limit(time_limit))
-        reading = self._tracker.refresh()
+        reading = self._tracker.refresh(only_parameters=only_parameters)
         if reading.program.size == 0:
             return Solution(reading, _without_variables(reading.program))
         return Solution(reading, self._run(reading, deadline))

@@ -95,6 +95,8 @@ class Highs(Backend):
 
     def _push_columns(self, old: Program, new: Program) -> None:
         solver, kept = self._solver, old.size
+        if new.lower is old.lower:
+            return
         if new.size > kept:
             _check(solver.addVars(new.size - kept, new.lower[kept:], new.upper[kept:]))
         moved = np.flatnonzero((new.lower[:kept] != old.lower) | (new.upper[:kept] != old.upper))
@@ -136,7 +138,7 @@ class Highs(Backend):
         _check(self._solver.changeObjectiveOffset(objective.constant))
 
         terms = objective.quadratic
-        if terms == self._curvature and not (terms and resized):
+        if (terms is self._curvature or terms == self._curvature) and not (terms and resized):
             return
         # HiGHS does not reliably notice this itself.
         if CONVEX not in quadratic_curvature(terms):
@@ -150,6 +152,8 @@ class Highs(Backend):
 
 
 def _extends(new: Reading, old: Reading) -> bool:
+    if new.columns is old.columns:
+        return True
     return new.columns.items() >= old.columns.items() and new.rows.items() >= old.rows.items()
 
 

@@ -29,6 +29,8 @@ _DEFAULTS = {
     "tol": 1e-9,
     # By default Ipopt leaves the bounds by 1e-8, where a power or logarithm may be undefined.
     "bound_relax_factor": 0.0,
+    # Steps stop growing near 1e15, so a ray may never reach the default of 1e20.
+    "diverging_iterates_tol": 1e16,
     # Otherwise an ipopt.opt in the working directory would change the results.
     "option_file_name": "",
     # A NaN or infinity in a derivative can crash the linear solver.

@@ -1,24 +1,23 @@
 """Follows a Pyomo model from solve to solve, reading again only what has changed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, SumExpression
+from pyomo.core.expr.numvalue import is_constant
 
-from nashopt.algebra.formula import Array, Formula, total
+from nashopt.algebra.formula import Array, Formula
 from nashopt.algebra.program import Program, Row
 from nashopt.algebra.reading import (
     Reader,
     active_data,
     check_components,
-    checked_range,
-    sides,
     variable_range,
 )
+from nashopt.backends.tracked import TrackedRow, TrackedSum
 from nashopt.errors import InputError, located
 
 
@@ -42,83 +41,6 @@ class Reading:
         return np.array([math.nan if var.value is None else var.value for var in self.variables])
 
 
-class _TrackedSum:
-    """An expression split into the terms that can never change and those that can."""
-
-    def __init__(self, expression: Any, reader: Reader) -> None:
-        self._reader = reader
-        reader.inputs.clear()
-        self.formula = reader.read(expression)
-        self._steady: Formula | None = None
-        self._changing = [expression]
-        self._watch()
-
-    def _watch(self) -> None:
-        self._inputs = list({id(node): node for node in self._reader.inputs}.values())
-        self._named = [node for node in self._inputs if node.is_named_expression_type()]
-        self._expressions = [node.expr for node in self._named]
-        self._numbers = [node for node in self._inputs if not node.is_named_expression_type()]
-        self._values = self._current_values()
-
-    def _current_values(self) -> list[Any]:
-        # A freed variable may lie outside the model, where the tracker does not see it.
-        return [node.value if node.is_fixed() else None for node in self._numbers]
-
-    def refresh(self) -> Formula:
-        if self._inputs and self._has_changed():
-            if self._steady is None:
-                self._steady = self._separate()
-            self._reader.inputs.clear()
-            self.formula = total([self._steady, *map(self._reader.read, self._changing)])
-            self._watch()
-        return self.formula
-
-    def _has_changed(self) -> bool:
-        return self._values != self._current_values() or any(
-            node.expr is not expression
-            for node, expression in zip(self._named, self._expressions, strict=True)
-        )
-
-    def _separate(self) -> Formula:
-        """Leave only the terms with inputs in `_changing`, and return the sum of the others."""
-        steady, changing, pending = [], [], list(self._changing)
-        while pending:
-            term = pending.pop()
-            if isinstance(term, SumExpression):
-                pending.extend(reversed(term.args))
-                continue
-            self._reader.inputs.clear()
-            formula = self._reader.read(term)
-            if self._reader.inputs:
-                changing.append(term)
-            else:
-                steady.append(formula)
-        linear = [term for term in changing if _is_monomial(term)]
-        self._changing = [term for term in changing if not _is_monomial(term)]
-        self._changing.append(LinearExpression(linear))
-        return total(steady)
-
-
-def _is_monomial(term: Any) -> bool:
-    return type(term) is MonomialTermExpression
-
-
-class _TrackedRow:
-    def __init__(self, constraint: Any, reader: Reader) -> None:
-        self.constraint = constraint
-        self.expression = constraint.expr
-        self._lower, body, self._upper = sides(constraint)
-        self._body = _TrackedSum(body, reader)
-        self._row = Row(self._body.formula, *checked_range(self._lower, self._upper))
-
-    def refresh(self) -> Row:
-        row, body = self._row, self._body.refresh()
-        lower, upper = checked_range(self._lower, self._upper)
-        if body is not row.body or lower != row.lower or upper != row.upper:
-            self._row = Row(body, lower, upper)
-        return self._row
-
-
 class ModelTracker:
     def __init__(self, model: Any) -> None:
         if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
@@ -131,10 +53,12 @@ class ModelTracker:
         self._columns: dict[int, int] = {}
         self._declared: list[Any] = []
         self._fixed: list[Any] = []
-        self._rows: dict[int, _TrackedRow] = {}
-        self._objective: tuple[Any, _TrackedSum] | None = None
+        self._rows: dict[int, TrackedRow] = {}
+        self._objective: tuple[Any, TrackedSum] | None = None
         self._signed: tuple[Formula, float, Formula] | None = None
         self._reader = Reader(self._column)
+        self._last: Reading | None = None
+        self._has_moving_bounds = False
 
     def _column(self, var: Any) -> int:
         column = self._columns.get(id(var))
@@ -143,7 +67,28 @@ class ModelTracker:
             self._variables.append(var)
         return column
 
-    def refresh(self) -> Reading:
+    def refresh(self, *, only_parameters: bool = False) -> Reading:
+        last, self._last = self._last, None  # An error below forces a full reading.
+        if only_parameters and last is not None and not self._has_moving_bounds:
+            self._last = self._follow_parameters(last)
+        else:
+            self._last = self._read_everything()
+        return self._last
+
+    def _follow_parameters(self, last: Reading) -> Reading:
+        assert self._objective is not None
+        with located("the objective"):
+            objective = self._times(last.sign, self._objective[1].refresh())
+        rows = []
+        for row in self._rows.values():
+            try:
+                rows.append(row.refresh())
+            except InputError as error:
+                raise _in_constraint(row.constraint, error) from None
+        old = last.program
+        return replace(last, program=Program(objective, rows, old.lower, old.upper, old.integer))
+
+    def _read_everything(self) -> Reading:
         check_components(self._model)
         declared = list(active_data(self._model, pyo.Var))
         if self._variables_have_changed(declared):
@@ -157,6 +102,12 @@ class ModelTracker:
         sign, objective = self._read_objective()
         rows = self._read_rows()
         ranges = np.array([variable_range(var) for var in self._variables]).reshape(-1, 3)
+        self._has_moving_bounds = not all(
+            is_constant(bound)
+            for var in self._variables
+            for bound in (var.lower, var.upper)
+            if bound is not None
+        )
         program = Program(
             objective, rows, ranges[:, 0].copy(), ranges[:, 1].copy(), ranges[:, 2] > 0
         )
@@ -186,11 +137,13 @@ class ModelTracker:
         sign = -1.0 if objectives and not objectives[0].is_minimizing() else 1.0
         with located("the objective"):
             if self._objective is None or self._objective[0] is not expression:
-                self._objective = expression, _TrackedSum(expression, self._reader)
-            formula = self._objective[1].refresh()
+                self._objective = expression, TrackedSum(expression, self._reader)
+            return sign, self._times(sign, self._objective[1].refresh())
+
+    def _times(self, sign: float, formula: Formula) -> Formula:
         if self._signed is None or self._signed[:2] != (formula, sign):
             self._signed = formula, sign, formula * sign
-        return sign, self._signed[2]
+        return self._signed[2]
 
     def _read_rows(self) -> list[Row]:
         active = {id(row): row for row in active_data(self._model, pyo.Constraint)}
@@ -200,10 +153,14 @@ class ModelTracker:
             try:
                 row = self._rows.get(key)
                 if row is None or row.expression is not constraint.expr:
-                    row = _TrackedRow(constraint, self._reader)
+                    row = TrackedRow(constraint, self._reader)
                 rows.append(row.refresh())
             except InputError as error:
-                raise type(error)(f"constraint {constraint.name}: {error}") from None
+                raise _in_constraint(constraint, error) from None
             tracked[key] = row
         self._rows = tracked
         return rows
+
+
+def _in_constraint(constraint: Any, error: InputError) -> InputError:
+    return type(error)(f"constraint {constraint.name}: {error}")
