@@ -97,7 +97,7 @@ class Reader:
         if node.is_variable_type() and not node.fixed:
             self.columns.add(index := self._column(node))
             return variable(index)
-        if not node.is_constant() and hasattr(node, "value"):
+        if not node.is_constant() and hasattr(type(node), "value"):
             self.inputs.append(node)
         return Formula(current_value(node))
 
@@ -250,12 +250,8 @@ def variable_range(var: Any) -> tuple[float, float, bool]:
             raise UnsupportedError(
                 f"its domain {var.domain} is neither an interval nor a range of integers"
             )
-        try:
-            low, high = checked_range(*var.bounds)
-        except InputError:
-            raise
-        except (ValueError, TypeError):
-            raise InputError("a bound is NaN, has no value or is infinite the wrong way") from None
+        # Not var.bounds, which logs an error where a parameter has no value.
+        low, high = checked_range(var.lower, var.upper)
         if integer:
             low = low if math.isinf(low) else math.ceil(low - 1e-9)
             high = high if math.isinf(high) else math.floor(high + 1e-9)
