@@ -19,6 +19,7 @@ _SHORT_STEP = 0.37
 _GOLDEN = (5**0.5 - 1) / 2
 _MOST_OVER_GENTLEST = 100
 _LEAST_OF_STIFFEST = 1e-6
+_FLAT = 1e-12
 _RESOLUTION = 1e-8
 """Times the default tolerance, this is about ten times the rounding error of a term."""
 _LARGEST_FORM = 200
@@ -32,8 +33,8 @@ def payoff_scales(form: StandardForm, x: Array, units: Array) -> Array:
     profiles = [profile.tolist() for profile in (x, x + nudge, x - nudge)]
     # An integer is exact, so however large it is, it has no relative error to allow for.
     extents = np.where(form.integer, 0.0, np.minimum(np.abs(x), form.widths()))
-    is_inside = (form.lower < x) & (x < form.upper)
     at = Evaluator(x)
+    is_inside = _is_inside(form, x, at)
 
     scales = []
     for cost, block in zip(form.own_costs, form.blocks, strict=True):
@@ -48,6 +49,16 @@ def payoff_scales(form: StandardForm, x: Array, units: Array) -> Array:
         # An infinite threshold would excuse an infinite regret.
         scales.append(min(scale, sys.float_info.max / 1e6))
     return np.array(scales)
+
+
+def _is_inside(form: StandardForm, x: Array, at: Evaluator) -> Mask:
+    """Which variables are off their bounds, counting a bound that is written as a constraint."""
+    is_inside = (form.lower < x) & (x < form.upper)
+    for row in form.constraints:
+        is_bound = row.body.is_affine and len(row.body.linear) == 1
+        if is_bound and not row.lower < at(row.body) < row.upper:
+            is_inside[list(row.body.linear)] = False
+    return is_inside
 
 
 def _scale(
@@ -68,9 +79,9 @@ def _scale(
 
     # A stiff penalty on one variable, or across several, must not hide what the rest can gain.
     gentlest = effects[effects > 0].min()
-    valley = _valley_move(costs, x, np.maximum(units, _WIDE_STEP * extents))
-    if valley > _LEAST_OF_STIFFEST**2 * effects.max():
-        gentlest = min(gentlest, valley)
+    for step in _valleys(costs[0], np.maximum(units, _WIDE_STEP * extents)):
+        if (move := _move_along(costs, x, step)) > _FLAT * effects.max():
+            gentlest = min(gentlest, move)
     cap = max(_MOST_OVER_GENTLEST * gentlest, _LEAST_OF_STIFFEST * effects.max())
     inside = np.minimum(moves, cap) + drifts
     return float(inside[is_inside].sum() + min(_share_of_pinned(effects[~is_inside]), cap))
@@ -99,23 +110,37 @@ def _wide_steps(cost: Formula, x: Array, units: Array, extents: Array) -> Array:
     return np.maximum(units, steps)
 
 
-def _valley_move(costs: list[Formula], x: Array, steps: Array) -> float:
-    """The payoff change along the direction in which the quadratic terms bend least."""
-    if len(x) > _LARGEST_FORM:
-        return 0.0
-    quadratic = costs[0].expanded.quadratic
-    bent = sorted({j for pair in quadratic for j in pair})
-    if all(j == k for j, k in quadratic):
-        return 0.0
-    matrix = np.zeros((len(x), len(x)))
-    for (j, k), c in quadratic.items():
+def _valleys(cost: Formula, steps: Array) -> list[Array]:
+    """Steps in the direction that bends least and, if that is flat, in the gentlest that is not."""
+    if len(steps) > _LARGEST_FORM:
+        return []
+    matrix = _stiffness(cost, steps)
+    if not (np.isfinite(matrix).all() and np.triu(matrix, 1).any()):
+        return []
+    bent = np.flatnonzero(matrix.any(axis=0))
+    values, vectors = np.linalg.eigh(matrix[np.ix_(bent, bent)])
+    bends = np.abs(values)
+    chosen = {np.argmin(bends), np.argmin(np.where(bends > _FLAT * bends.max(), bends, np.inf))}
+    directions = np.zeros((len(chosen), len(steps)))
+    directions[:, bent] = vectors.T[list(chosen)]
+    return list(directions * steps)
+
+
+def _stiffness(cost: Formula, steps: Array) -> Array:
+    """The Hessian of the quadratic terms in units of the steps, with |a·x + b| as a square."""
+    matrix = np.zeros((len(steps), len(steps)))
+    for (j, k), c in cost.expanded.quadratic.items():
         matrix[j, k] = c * steps[j] * steps[k]
-    matrix = (matrix + matrix.T)[np.ix_(bent, bent)]
-    if not np.isfinite(matrix).all():
-        return 0.0
-    values, vectors = np.linalg.eigh(matrix)
-    step = np.zeros(len(x))
-    step[bent] = steps[bent] * vectors[:, np.argmin(np.abs(values))]
+    for weight, atom in cost.atoms:
+        if isinstance(atom, Call) and atom.function == "abs" and atom.argument.is_affine:
+            own = list(atom.argument.linear)
+            normal = steps[own] * list(atom.argument.linear.values())
+            matrix[np.ix_(own, own)] += weight * np.outer(normal, normal) / np.linalg.norm(normal)
+    return matrix + matrix.T
+
+
+def _move_along(costs: list[Formula], x: Array, step: Array) -> float:
+    """The largest payoff change over the step, taken either way."""
     points = [Evaluator(point) for point in (x, x + step, x - step)]
     moves = []
     for cost in costs:

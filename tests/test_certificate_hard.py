@@ -1,0 +1,129 @@
+"""Problems on which a solver's word, or a plain payoff scale, would give a wrong claim."""
+
+import math
+
+import pytest
+from one_player import FREE, POSITIVE, alone
+
+from nashopt import verify
+
+UNIT = (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("cost", "bounds", "rows", "point"),
+    [
+        ("-x + 0.01*log(x)", [UNIT], [], [1]),
+        ("-x - 1e-10/x", [UNIT, UNIT], ["x == y"], [1, 1]),
+        ("-x - y", [UNIT, (0, 3)], ["y + 0.01*log(x) <= 0.5"], [1, 0.5]),
+    ],
+    ids=["log in the cost", "1/x in the cost", "log in a constraint"],
+)
+def test_a_gain_hidden_at_a_pole_is_not_proved_away(cost, bounds, rows, point):
+    """In each case the player gains at least 1 with some x between 0 and 1e-10."""
+    result = verify(alone(cost, bounds, rows), [point])
+    assert result.status == "local_equilibrium" and "pole" in result.message
+    assert result.regret >= 1
+
+
+def test_a_pole_that_a_constraint_rules_out_does_not_spoil_the_proof():
+    game = alone("-x + 0.01*log(x)", [UNIT], ["x*x >= 0.25"])
+    assert verify(game, [[1]]).status == "equilibrium"
+
+
+@pytest.mark.parametrize(
+    ("cost", "span", "best"),
+    [
+        ("-x*exp(-x)", POSITIVE, 1),
+        ("-x/(1 + x**2)", FREE, 1),
+        ("3*x**4 - 4*x**3 - 12*x**2", FREE, 2),
+    ],
+)
+def test_a_nonconvex_proof_ends_on_an_open_interval(cost, span, best):
+    assert verify(alone(cost, [span]), [[best]]).status == "equilibrium"
+
+
+def test_a_distant_peak_is_not_cut_off_with_the_tail():
+    result = verify(alone("-x*exp(-x) - 2*exp(-(x - 300)**2)", [POSITIVE]), [[1]])
+    assert result.status == "not_equilibrium"
+    assert result.deviations[0].strategy == pytest.approx([300], abs=0.01)
+    assert result.regret == pytest.approx(2 - 1 / math.e, rel=1e-5)
+
+
+def test_a_gain_beyond_the_reach_of_the_solvers_is_found():
+    result = verify(alone("x - 1e-50*x**3", [POSITIVE]), [[0]])
+    assert result.status == "not_equilibrium" and result.deviations[0].strategy[0] > 1e25
+
+
+@pytest.mark.parametrize(
+    ("cost", "bounds", "rows", "best", "other", "gain"),
+    [
+        ("1e8*(x - 1)**2 + (y - 1)**2", [FREE] * 2, [], [1, 1], [1, 0.5], 0.25),
+        ("1e3*x + (y - 0.003)**2", [POSITIVE] * 2, [], [0, 0.003], [0, 0], 9e-6),
+        ("1e9*x + (y - 1)**2", [(1, None), FREE], [], [1, 1], [1, 0.5], 0.25),
+        ("1e9*x + (y - 1)**2", [FREE] * 2, ["x >= 1"], [1, 1], [1, 0.5], 0.25),
+        ("1e9*x + (y - 1)**2", [FREE] * 2, ["3 - 2*x <= 1"], [1, 1], [1, 0.5], 0.25),
+        ("1e8*(x - y)**2 + (x + y - 2)**2", [FREE] * 2, [], [1, 1], [0.5, 0.5], 1),
+        ("1e8*abs(x - y) + (x + y - 2)**2", [FREE] * 2, [], [1, 1], [0.5, 0.5], 1),
+        ("1e8*(x + y + z - 3)**2 + (x - y - 1)**2", [FREE] * 3, [], [2, 1, 0], [1, 1, 1], 1),
+    ],
+    ids=[
+        "stiff variable",
+        "all on bounds",
+        "price on a bound",
+        "bound as a constraint",
+        "bound as a rearranged constraint",
+        "valley",
+        "kinked valley",
+        "valley with a flat direction",
+    ],
+)
+def test_a_large_penalty_hides_no_gain(cost, bounds, rows, best, other, gain):
+    game = alone(cost, bounds, rows)
+    result = verify(game, [other])
+    assert result.status == "not_equilibrium"
+    assert result.thresholds[0] < gain <= result.regret * (1 + 1e-12)
+    assert verify(game, [best]).status == "equilibrium"
+
+
+def test_a_flat_valley_does_not_shrink_the_threshold():
+    assert verify(alone("(x - y)**2", [FREE] * 2), [[1, 1.0001]]).status == "equilibrium"
+
+
+def test_a_huge_bound_excuses_nothing():
+    assert verify(alone("(x - 1)**2", [(-1e9, 1e9)]), [[1.01]]).status == "not_equilibrium"
+
+
+def test_a_small_variable_is_held_to_its_own_units():
+    game = alone("(1e6*x - 1)**2", [FREE])
+    assert verify(game, [[1.01e-6]]).status == "not_equilibrium"
+    assert verify(game, [[1.0001e-6]]).status == "equilibrium"
+
+
+def test_a_large_variable_does_not_stride_over_an_exponential():
+    game = alone("exp(x - 300) + exp(300 - x)", [FREE])
+    assert verify(game, [[300.002]]).status == "not_equilibrium"
+    assert verify(game, [[300.0001]]).status == "equilibrium"
+
+
+def test_a_step_that_lands_on_an_equal_payoff_leaves_a_threshold():
+    result = verify(alone("sin(3.141592653589793*x)**2", [(-2, 2)]), [[1e-5]])
+    assert result.status == "equilibrium"
+
+
+def test_cancellation_in_the_cost_is_no_deviation():
+    """The cost rises from 1, but evaluates to 0 at x = 1e-20."""
+    result = verify(alone("(exp(x) - 1)/x", [(1e-20, 1)]), [[1e-7]], time_limit=1)
+    assert result.deviations[0].gain <= 1e-7
+
+
+def test_cancellation_in_a_constraint_is_no_deviation():
+    """The constraint means x ≥ 0.5, but its left side evaluates to 0 at x = 1e-20."""
+    game = alone("x", [UNIT], ["(exp(x) - 1)/x <= (exp(0.5) - 1)*4*x"])
+    assert verify(game, [[0.5]]).status == "equilibrium"
+
+
+def test_bending_a_constraint_under_a_root_is_no_deviation():
+    """Only x = 0 is feasible, but x = 1e-9 passes for feasible and would gain 3e-5."""
+    game = alone("-sqrt(x)", [UNIT, FREE], ["x + (y - 1)**2 <= 0"])
+    assert verify(game, [[0, 1]], time_limit=1).status != "not_equilibrium"
