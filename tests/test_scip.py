@@ -65,12 +65,7 @@ def test_random_bimatrix_games(seed, rows, columns, ties):
     assert regrets({(0, 1): A, (1, 0): B.T}, equilibrium(BimatrixGame(A, B))).max() <= 1e-9
 
 
-CUT_OFF = pytest.mark.xfail(strict=True, reason="alpha <= 1 cuts off normalized payoffs above 1")
-
-
-@pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=CUT_OFF) if seed in (10, 17) else seed for seed in range(20)]
-)
+@pytest.mark.parametrize("seed", range(20))
 def test_random_polymatrix_games_with_missing_pairs(seed):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(1, 4, rng.integers(3, 5))

@@ -32,8 +32,9 @@ def scip(
     game = normalized(search.snapshot.polymatrix)
     model = bilinear(game)
     strategies = list(model.x.values())
-    for alpha in model.alpha.values():
-        alpha.bounds = (0, 1)
+    for i, alpha in model.alpha.items():
+        highest = sum(matrix.max(axis=1) for _, matrix in game._against(i))
+        alpha.bounds = (0, float(np.max(highest)))
 
     x = polish(game, np.maximum(search.default_start(), 1e-12))
     # SCIP's points are feasible only to its tolerance, so a second, stricter run may be needed.
