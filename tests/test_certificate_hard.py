@@ -1,11 +1,16 @@
 """Problems on which a solver's word, or a plain payoff scale, would give a wrong claim."""
 
 import math
+from collections import Counter
 
+import numpy as np
 import pytest
 from one_player import FREE, POSITIVE, alone
 
-from nashopt import verify
+from nashopt import solve, verify
+from nashopt.certificate.emptiness import examine_constraints
+from nashopt.clock import Deadline
+from nashopt.games.snapshot import Snapshot
 
 UNIT = (0, 1)
 
@@ -24,6 +29,39 @@ def test_a_gain_hidden_at_a_pole_is_not_proved_away(cost, bounds, rows, point):
     result = verify(alone(cost, bounds, rows), [point])
     assert result.status == "local_equilibrium" and "pole" in result.message
     assert result.regret >= 1
+
+
+def test_a_bounded_gain_at_a_pole_is_not_proved_away():
+    """The cost is x^0.01 − 0.3·y: 0.7 at 1, 0.81 at 1e-9, and 0.1 at 1e-100."""
+    game = alone("exp(0.01*log(x)) - 0.3*y", [UNIT, UNIT], ["x == y"])
+    result = verify(game, [[1, 1]])
+    assert result.status != "equilibrium" and result.regret >= 0.6
+
+
+def test_a_pole_with_nothing_to_gain_does_not_spoil_the_proof():
+    game = alone("exp(0.01*log(x)) - 2*y", [UNIT, UNIT], ["x == y"])
+    assert verify(game, [[1, 1]]).status == "equilibrium"
+
+
+def test_a_bound_outside_the_domain_does_not_shrink_the_regret():
+    """SCIP's presolving would fix x at 0. The cost falls from 1 to 0 at x = 0.567."""
+    assert verify(alone("sqrt(x + log(x))", [(0, 4)]), [[1]], time_limit=1).regret >= 1
+
+
+def test_a_bound_outside_the_domain_does_not_hide_another_gain():
+    """x is at the edge of its domain, and y = z = 1 gains 1."""
+    game = alone("(x - 1 + log(x))**1.5 - y*z", [(0, 4), UNIT, UNIT])
+    assert verify(game, [[1, 0, 0]]).status == "not_equilibrium"
+
+
+def test_a_bound_outside_the_domain_does_not_make_a_game_infeasible():
+    game = alone("(x - 1)**2", [(0, 4)], ["sqrt(x + log(x)) <= 1.2"])
+    found = examine_constraints(Snapshot(game).form, np.array([4.0]), Deadline(5), Counter())
+    assert found.proof_of_emptiness is None
+
+
+def test_contradictory_constraints_are_proved_infeasible():
+    assert solve(alone("x", [UNIT, UNIT], ["x*y >= 2"])).status == "infeasible"
 
 
 def test_a_pole_that_a_constraint_rules_out_does_not_spoil_the_proof():
@@ -107,8 +145,14 @@ def test_a_large_variable_does_not_stride_over_an_exponential():
 
 
 def test_a_step_that_lands_on_an_equal_payoff_leaves_a_threshold():
-    result = verify(alone("sin(3.141592653589793*x)**2", [(-2, 2)]), [[1e-5]])
-    assert result.status == "equilibrium"
+    """The cost is 0 at x = 0 and at x = ±1, and 0.13 in between."""
+    result = verify(alone("abs(x) - abs(x)**1.5", [(-1, 1)]), [[0]])
+    assert result.status == "equilibrium" and result.thresholds[0] > 1e-8
+
+
+def test_a_price_on_a_variable_at_its_bound_does_not_widen_the_threshold():
+    cheap, dear = (verify(alone(f"{c}*x + y", [UNIT, UNIT]), [[0, 0]]) for c in (1, 1000))
+    assert dear.thresholds == cheap.thresholds == pytest.approx([1e-6])
 
 
 def test_cancellation_in_the_cost_is_no_deviation():

@@ -1,10 +1,13 @@
 """Where a formula may be infinite. SCIP keeps 10⁻⁹ away, so its bounds do not cover these."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 
-from nashopt.algebra.formula import Call, Formula, Power
+from nashopt.algebra.formula import Call, Formula, Power, Product
 from nashopt.algebra.intervals import Box, enclose
-from nashopt.algebra.program import Row
+from nashopt.algebra.program import Program, Row
 
 _DISTANCE = 1e-8
 
@@ -14,13 +17,38 @@ def pole_neighbourhoods(formula: Formula, box: Box) -> list[Row]:
     rows = []
     for term in formula.atoms:
         part = Formula(atoms=[term])
-        if enclose(part, box)[0] > -math.inf:
-            continue
-        for pole in _poles(part):
-            low, high = enclose(pole, box)
-            if low <= _DISTANCE and high >= -_DISTANCE:
-                rows.append(Row(pole, -_DISTANCE, _DISTANCE))
+        if enclose(part, box)[0] == -math.inf:
+            rows += _neighbourhoods(_poles(part), box)
     return rows
+
+
+def relaxations_at_inner_poles(program: Program) -> Iterator[Program]:
+    """The program near each pole inside a function, with that term at its interval bound.
+
+    Such a term can be bounded and still fall a long way: exp(0.01·log x) is 0.8 at x = 10⁻⁹.
+    """
+    objective = program.objective
+    poles = {atom: _inner_poles(Formula(atoms=[(1.0, atom)])) for _, atom in objective.atoms}
+    rows = {atom: _neighbourhoods(found, program.box) for atom, found in poles.items()}
+    singular = Formula(atoms=[term for term in objective.atoms if rows[term[1]]])
+    regular = replace(objective, atoms=[term for term in objective.atoms if not rows[term[1]]])
+    for near in chain.from_iterable(rows.values()):
+        reach = replace(program, rows=[*program.rows, near])
+        yield replace(reach, objective=regular + enclose(singular, reach.box)[0])
+
+
+def _neighbourhoods(poles: list[Formula], box: Box) -> list[Row]:
+    spans = ((pole, *enclose(pole, box)) for pole in poles)
+    return [
+        Row(pole, -_DISTANCE, _DISTANCE)
+        for pole, low, high in spans
+        if low <= _DISTANCE and high >= -_DISTANCE
+    ]
+
+
+def _inner_poles(formula: Formula) -> list[Formula]:
+    outer = (atom for atom in formula.nested_atoms() if not isinstance(atom, Product))
+    return list(dict.fromkeys(pole for atom in outer for pole in _poles(atom.arguments[0])))
 
 
 def loosening_poles(row: Row, box: Box) -> list[Row]:

@@ -14,7 +14,11 @@ from nashopt.algebra.program import Program
 from nashopt.algebra.scaling import Scaling
 from nashopt.backends import Backend, Highs, Ipopt, Scip, Solution, Stop
 from nashopt.certificate.duality import DualBound
-from nashopt.certificate.poles import loosening_poles, pole_neighbourhoods
+from nashopt.certificate.poles import (
+    loosening_poles,
+    pole_neighbourhoods,
+    relaxations_at_inner_poles,
+)
 from nashopt.certificate.response import Response
 from nashopt.certificate.subproblem import run_solver
 from nashopt.certificate.tails import without_tails
@@ -135,9 +139,9 @@ class ResponseSolver:
         elif self._may_reach_a_pole(deadline):
             response.doubt = "the objective may be unbounded at a pole, where SCIP does not look"
         else:
-            beyond = max(lowest - self._lowest_at_poles_of_rows(deadline), 0.0) / scaling.gain
+            beyond = max(lowest - self._lowest_at_poles(deadline), 0.0) / scaling.gain
             if beyond > response.threshold / 2:
-                response.doubt = "a constraint has a pole, where SCIP does not look"
+                response.doubt = "there may be a gain at a pole, where SCIP does not look"
             response.tighten(bound + beyond)
 
     def _may_reach_a_pole(self, deadline: Deadline) -> bool:
@@ -150,17 +154,22 @@ class ResponseSolver:
                 return True
         return False
 
-    def _lowest_at_poles_of_rows(self, deadline: Deadline) -> float:
-        """Bound the scaled cost where a pole loosens a row, by leaving such rows out there."""
+    def _lowest_at_poles(self, deadline: Deadline) -> float:
+        """Bound the scaled cost at its inner poles, and where a pole loosens a row."""
         program = self._scaling.program
         poles = {row: loosening_poles(row, program.box) for row in program.rows}
         kept = [row for row in program.rows if not poles[row]]
+        relaxations = [
+            *(replace(program, rows=[*kept, near]) for near in chain.from_iterable(poles.values())),
+            *relaxations_at_inner_poles(program),
+        ]
         lowest = math.inf
-        for near in chain.from_iterable(poles.values()):
-            reach = replace(program, rows=[*kept, near])
-            solution = self._run(Scip, reach, self._response.x, deadline)
+        for reach in relaxations:
+            level = reach.objective.constant
+            varying = replace(reach, objective=reach.objective.with_constant(0.0))
+            solution = self._run(Scip, varying, self._response.x, deadline)
             if solution is None or solution.stop is not Stop.INFEASIBLE:
-                lowest = min(lowest, solution.bound if solution else -math.inf)
+                lowest = min(lowest, level + solution.bound if solution else -math.inf)
         return lowest
 
     def _consider(self, solution: Solution | None) -> None:
