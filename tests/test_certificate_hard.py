@@ -168,6 +168,6 @@ def test_cancellation_in_a_constraint_is_no_deviation():
 
 
 def test_bending_a_constraint_under_a_root_is_no_deviation():
-    """Only x = 0 is feasible, but x = 1e-9 passes for feasible and would gain 3e-5."""
-    game = alone("-sqrt(x)", [UNIT, FREE], ["x + (y - 1)**2 <= 0"])
+    """Only x = 0 is feasible, but x = 1e-17 passes for feasible and would gain 6e-5."""
+    game = alone("-x**0.25", [UNIT, FREE], ["x + (y - 1)**2 <= 0"])
     assert verify(game, [[0, 1]], time_limit=1).status != "not_equilibrium"
