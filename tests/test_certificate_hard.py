@@ -168,6 +168,6 @@ def test_cancellation_in_a_constraint_is_no_deviation():
 
 
 def test_bending_a_constraint_under_a_root_is_no_deviation():
-    """Only x = 0 is feasible, but x = 1e-17 passes for feasible and would gain 6e-5."""
-    game = alone("-x**0.25", [UNIT, FREE], ["x + (y - 1)**2 <= 0"])
-    assert verify(game, [[0, 1]], time_limit=1).status != "not_equilibrium"
+    """Only x = 0 is feasible, but x = 1e-16 passes for feasible and would gain 1e-4."""
+    game = alone("-x**0.25", [UNIT, FREE, FREE], ["x <= y - z", "y <= z"])
+    assert verify(game, [[0, 1, 1]], time_limit=1).status != "not_equilibrium"
