@@ -1,10 +1,10 @@
 """Compute Nash equilibria of games written in Pyomo, and prove them.
 
-The public names are those in `__all__` here, in `nashopt.reformulations` and in
-`nashopt.backends`. Everything else may change.
+The public names are those in `__all__` here, and in `__all__` of the modules listed there.
+Everything else may change.
 """
 
-from nashopt import backends, reformulations
+from nashopt import backends, generators, reformulations
 from nashopt.certificate.verdict import Deviation
 from nashopt.errors import InputError, NashoptError, SolverError, UnsupportedError
 from nashopt.games.base import Structure
@@ -32,6 +32,7 @@ __all__ = [
     "Structure",
     "UnsupportedError",
     "backends",
+    "generators",
     "reformulations",
     "solve",
     "verify",

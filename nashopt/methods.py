@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from nashopt.algorithms.finite import scip
+from nashopt.algorithms.finite import global_search, mountain_climbing, scip, slsm, units
 from nashopt.algorithms.generalized import semismooth_newton
-from nashopt.algorithms.search import Search, checked_count
+from nashopt.algorithms.search import Search
 from nashopt.errors import InputError, UnsupportedError
 from nashopt.games.snapshot import Snapshot
+from nashopt.options import checked_count
 from nashopt.status import Status
 
 
@@ -33,7 +34,7 @@ def run_method(name: str, search: Search, **options: Any) -> None:
 def _auto(search: Search, *, restarts: int = 40) -> None:
     restarts = checked_count("restarts", restarts)
     if search.snapshot.polymatrix is not None:
-        run_method("scip", search)
+        run_method("global_search", search)
         return
     run_method("semismooth_newton", search, restarts=restarts)
     is_refuted = search.best is not None and search.best.status is Status.NOT_EQUILIBRIUM
@@ -46,7 +47,10 @@ def _auto(search: Search, *, restarts: int = 40) -> None:
 METHODS = {
     "auto": Method(_auto, semismooth_newton.misfit),
     "semismooth_newton": Method(semismooth_newton.semismooth_newton, semismooth_newton.misfit),
-    "scip": Method(scip.scip, scip.misfit),
+    "scip": Method(scip.scip, units.misfit),
+    "slsm": Method(slsm.slsm, units.misfit),
+    "mountain_climbing": Method(mountain_climbing.mountain_climbing, units.misfit),
+    "global_search": Method(global_search.global_search, units.misfit),
 }
 
 

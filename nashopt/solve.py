@@ -1,11 +1,9 @@
 """The verbs `solve` and `verify`."""
 
-import math
 from collections import Counter
-from numbers import Real
 from typing import Any
 
-from nashopt.algorithms.search import OutOfTime, Search, checked_count
+from nashopt.algorithms.search import Search
 from nashopt.certificate.judge import certify
 from nashopt.certificate.verdict import Verdict
 from nashopt.clock import Deadline, checked_time_limit
@@ -13,8 +11,10 @@ from nashopt.errors import InputError
 from nashopt.games.base import BaseGame
 from nashopt.games.snapshot import Snapshot
 from nashopt.methods import check_choice, run_method
+from nashopt.options import checked_count, checked_positive
 from nashopt.progress import Progress
 from nashopt.result import Result, result_of
+from nashopt.running import OutOfTime
 from nashopt.status import Status
 from nashopt.text import explain
 
@@ -35,7 +35,7 @@ def solve(
 
     Args:
         game: a `Game` or an array game. It is not changed.
-        method: "auto", "semismooth_newton" or "scip".
+        method: "auto", or the name of a method in the manual.
         tol: the regret allowed, relative to each player's payoff scale.
         time_limit: seconds for the search and the certificate together.
         start: one array per player, or a `Result`. By default a `Game` starts from its variables'
@@ -55,7 +55,7 @@ def solve(
     equilibrium [0.4 0.6]
     """
     deadline = Deadline(checked_time_limit(time_limit))
-    tol = _checked_tolerance(tol)
+    tol = checked_positive("tol", tol)
     for name, switch in (("progress", progress), ("variational", variational)):
         if not (switch is None or isinstance(switch, bool)):
             raise InputError(f"{name} must be True, False or None, not {switch!r}")
@@ -114,7 +114,7 @@ def verify(
     "'player 1' gains 1 by playing s2"
     """
     deadline = Deadline(checked_time_limit(time_limit))
-    tol = _checked_tolerance(tol)
+    tol = checked_positive("tol", tol)
     snapshot = Snapshot(game)
     counts: Counter[str] = Counter(certificates=1)
     verdict = certify(snapshot, snapshot.join(point, "the point"), tol, deadline, counts)
@@ -139,15 +139,10 @@ def _claim(search: Search, verdict: Verdict, *, insists: bool) -> tuple[Status, 
     if search.limit and verdict.status is not Status.EQUILIBRIUM:
         return Status.LIMIT, f"stopped by {search.limit}; {reason}"
     if verdict.status is Status.NOT_EQUILIBRIUM:
-        return verdict.status, f"the search found no equilibrium; at its best point, {reason}"
+        place = search.remark or "at its best point"
+        return verdict.status, f"the search found no equilibrium; {place}, {reason}"
     return verdict.status, reason
 
 
 def _explain(snapshot: Snapshot, verdict: Verdict) -> str:
     return explain(verdict, snapshot.names_by_player, is_mixed=snapshot.is_tabular)
-
-
-def _checked_tolerance(tol: Any) -> float:
-    if isinstance(tol, bool) or not isinstance(tol, Real) or not 0 < float(tol) < math.inf:
-        raise InputError(f"tol must be a positive number, not {tol!r}")
-    return float(tol)

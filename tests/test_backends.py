@@ -297,3 +297,36 @@ def test_derivatives_are_exact_and_sparse():
     assert jacobian(point) == near(approx_fprime(point, function.values))
     hessian = dense(function.hessian_pattern, function.hessian(point, weights), 4)
     assert hessian == near(np.tril(approx_fprime(point, lambda z: weights @ jacobian(z))))
+
+
+@every_solver
+def test_rows_that_are_all_constant(solver):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(1, 2))
+    m.fixed = pyo.Var(initialize=0)
+    m.fixed.fix()
+    m.row = pyo.Constraint(expr=m.fixed <= 1)
+    m.cost = pyo.Objective(expr=m.x)
+    assert solver(m).solve().objective == pytest.approx(1, abs=1e-7)
+
+
+def test_scip_does_not_fix_a_variable_outside_a_domain():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 4), initialize=1)
+    m.cost = pyo.Objective(expr=pyo.sqrt(m.x + pyo.log(m.x)))
+    assert Scip(m).solve(2).bound <= 1e-3
+
+
+def test_a_qp_started_from_its_last_basis_equals_a_fresh_one():
+    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
+    m.x = pyo.Var(range(6), bounds=(0, 1))
+    m.slope = pyo.Param(range(6), initialize=0.0, mutable=True)
+    m.room = pyo.Param(initialize=3.0, mutable=True)
+    m.row = pyo.Constraint(expr=sum(m.x.values()) <= m.room)
+    m.cost = pyo.Objective(expr=sum(m.x[j] ** 2 + m.slope[j] * m.x[j] for j in m.x))
+    kept = Highs(m)
+    for step in range(12):
+        m.slope.store_values(dict(enumerate(rng.uniform(-3, 1, 6).tolist())))
+        m.room = 3.0 - step // 3 * 0.8
+        again = kept.solve(only_parameters=True)
+        assert again[m.x] == pytest.approx(Highs(m).solve()[m.x], abs=1e-6)

@@ -77,10 +77,10 @@ def test_random_polymatrix_games_with_missing_pairs(seed):
     assert regrets(matrices, equilibrium(PolymatrixGame(matrices))).max() <= 1e-9
 
 
-def test_auto_gives_every_statement_of_a_bimatrix_game_to_scip(example):
+def test_auto_gives_every_statement_of_a_bimatrix_game_to_a_finite_method(example):
     for game in (example, example.to_pyomo(), NormalFormGame([example.A, example.B])):
         result = nashopt.solve(game)
-        assert (result.method, result.status) == ("scip", "equilibrium")
+        assert (result.method, result.status) == ("global_search", "equilibrium")
         assert np.concatenate(result.strategies) == pytest.approx(ONLY_EQUILIBRIUM, abs=1e-12)
 
 

@@ -15,9 +15,9 @@ from nashopt.algebra.intervals import times
 _TIGHTENING_PASSES = 2
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Row:
-    """lower ≤ body ≤ upper."""
+    """lower ≤ body ≤ upper. It is never changed, though not frozen: that makes it slow to build."""
 
     body: Formula
     lower: float

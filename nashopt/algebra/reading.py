@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
+from operator import attrgetter
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.base.param import ParamData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_numeric_types
 from pyomo.core.expr.relational_expr import RelationalExpression
@@ -28,6 +31,7 @@ _UNDERSTOOD_COMPONENTS = (
     *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
     pyo.ExternalFunction,  # Refused where an expression calls it.
 )
+_ARGUMENTS = attrgetter("args")
 
 
 class Reader:
@@ -35,15 +39,23 @@ class Reader:
 
     `inputs` collects what the formulas depend on besides their variables: mutable parameters,
     fixed variables and named expressions. `columns` collects the variables met, even those whose
-    coefficient is zero. The caller empties both when it likes.
+    coefficient is zero. The caller empties both when it likes, and makes a new reader once a
+    variable is fixed.
     """
 
     def __init__(self, column: Callable[[Any], int]) -> None:
-        self._column = column
+        self._ask_column = column
+        self._known_columns: dict[int, int] = {}
         self.inputs: list[Any] = []
         self.columns: set[int] = set()
 
+    def column_of(self, var: Any) -> int:
+        column = self._known_columns[id(var)] = self._ask_column(var)
+        return column
+
     def read(self, expression: Any) -> Formula:
+        if type(expression) is nodes.LinearExpression and (plain := self._plain(expression)):
+            return plain
         formula = self._walk(expression)
         if formula.depth > DEEPEST_NESTING:
             raise _too_deep()
@@ -95,24 +107,48 @@ class Reader:
         if node.is_expression_type():
             return None
         if node.is_variable_type() and not node.fixed:
-            self.columns.add(index := self._column(node))
+            self.columns.add(index := self.column_of(node))
             return variable(index)
         if not node.is_constant() and hasattr(type(node), "value"):
             self.inputs.append(node)
         return Formula(current_value(node))
 
+    def _plain(self, node: Any) -> Formula | None:
+        """A sum of numbers times distinct variables met before, read with no loop in Python."""
+        terms = node.args
+        if set(map(type, terms)) != {nodes.MonomialTermExpression}:
+            return None
+        slopes, variables = zip(*map(_ARGUMENTS, terms), strict=True)
+        if set(map(type, slopes)) != {float} or not math.isfinite(sum(slopes)):
+            return None
+        try:
+            columns = map(self._known_columns.__getitem__, map(id, variables))
+            linear = dict(zip(columns, slopes, strict=True))
+        except KeyError:
+            return None
+        if len(linear) < len(terms):
+            return None
+        self.columns.update(linear)
+        return Formula(linear=nonzero(linear))
+
     def _linear(self, node: Any) -> Formula:
         """A short cut for the long sums that make up most of a large model."""
+        if plain := self._plain(node):
+            return plain
         linear: dict[int, float] = {}
         rest = []
         for term in node.args:
             if type(term) is nodes.MonomialTermExpression:
                 c, var = term.args
                 if not var.fixed:
-                    j = self._column(var)
+                    j = self.column_of(var)
                     slope = _number(c) if type(c) is float else self._constant(c)
                     linear[j] = linear.get(j, 0.0) + slope
                     continue
+            elif type(term) is VarData and not term.fixed:
+                j = self.column_of(term)
+                linear[j] = linear.get(j, 0.0) + 1.0
+                continue
             rest.append(self._walk(term))
         self.columns.update(linear)
         formula = Formula(linear=nonzero(linear))
@@ -127,6 +163,9 @@ class Reader:
         return self._walk(then if current_value(condition) else otherwise)
 
     def _constant(self, node: Any) -> float:
+        if type(node) is ParamData:
+            self.inputs.append(node)
+            return current_value(node)
         return (self._leaf(node) or self._walk(node)).constant
 
     def _combine(self, node: Any, arguments: list[Formula]) -> Formula:
@@ -208,10 +247,11 @@ def _number(value: Any) -> float:
 
 def current_value(node: Any, *, finite: bool = True) -> float:
     """The value of a parameter, a fixed variable or an expression of them."""
-    if type(node) is float and not finite:
-        return node
+    if type(node) in (float, int) and not finite and abs(node) < 1e300:
+        return float(node)
     try:
-        value = float(pyo.value(node, exception=False))
+        is_parameter = type(node) is ParamData
+        value = float(node(exception=False) if is_parameter else pyo.value(node, exception=False))
     except (TypeError, ValueError, ArithmeticError):
         raise InputError(f"{brief(node)} has no numeric value") from None
     if finite and not math.isfinite(value):

@@ -1,36 +1,28 @@
 """What a running method shares with `solve`: the clock, the history and the best verdict."""
 
-from collections import Counter
-from numbers import Integral
-from typing import Any
-
 import numpy as np
 
 from nashopt.algebra.formula import Array
 from nashopt.certificate.judge import certify
 from nashopt.certificate.verdict import Verdict
 from nashopt.clock import Deadline
-from nashopt.errors import InputError
 from nashopt.games.form import Multipliers
 from nashopt.games.snapshot import Snapshot
 from nashopt.progress import Progress
+from nashopt.running import Run
 from nashopt.status import Status
 
 _GRACE_SECONDS = 0.3
 """The least time a certificate gets, so that the last point is judged even when time is up."""
 
 
-class OutOfTime(Exception):
-    """Unwinds a method when the time limit has passed."""
-
-
-class Search:
+class Search(Run):
     """A method calls `record` at each iteration and `submit` for each point it ends at.
 
     Attributes:
         start: the starting point, NaN where the user gave no value.
         variational: True insists on common multipliers, False asks for separate ones.
-        limit: which limit ended the run, if one did.
+        remark: where the method stopped, for the message if that is no equilibrium.
         proof_of_emptiness: why no profile is feasible, if that was proved.
     """
 
@@ -45,31 +37,20 @@ class Search:
         deadline: Deadline,
         progress: Progress,
     ) -> None:
+        super().__init__(seed=seed, deadline=deadline, progress=progress)
         self.snapshot = snapshot
         self.start = start
         self.tol = tol
-        self.rng = np.random.default_rng(seed)
         self.variational = variational
-        self.deadline = deadline
-        self.method = ""
-        self.counts: Counter[str] = Counter()
-        self.history: list[dict[str, float]] = []
         self.best: Verdict | None = None
-        self.limit: str | None = None
+        self.remark = ""
         self.proof_of_emptiness: str | None = None
-        self._progress = progress
         self._unjudged: Array | None = None
 
     def record(self, point: Array, **figures: float) -> None:
         """Note an iterate, and stop the method if the time is up."""
         self._unjudged = point
-        self.history.append(figures)
-        self._progress.step(self.method, figures)
-        self.check_time()
-
-    def check_time(self) -> None:
-        if self.deadline.passed:
-            raise OutOfTime
+        self.note(**figures)
 
     def submit(self, point: Array, multipliers: Multipliers | None = None) -> Verdict:
         self._unjudged = point
@@ -93,6 +74,8 @@ class Search:
 
     def _rank(self, verdict: Verdict) -> tuple[bool, bool, tuple[int, float]]:
         is_refuted = verdict.status is Status.NOT_EQUILIBRIUM
+        if verdict.status is Status.EQUILIBRIUM:
+            return False, not self.is_wanted(verdict), (0, sum(r.bound for r in verdict.regrets))
         return is_refuted, not self.is_wanted(verdict), verdict.shortfall
 
     def is_wanted(self, verdict: Verdict) -> bool:
@@ -108,9 +91,3 @@ class Search:
         else:
             fallback = np.clip(0.0, self.snapshot.form.lower, self.snapshot.form.upper)
         return np.where(np.isfinite(self.start), self.start, fallback)
-
-
-def checked_count(name: str, value: Any) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
-        raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}")
-    return int(value)

@@ -64,6 +64,11 @@ class Solution:
         self.values = outcome.values
         self.bound = reading.sign * (math.inf if self.stop is Stop.INFEASIBLE else outcome.bound)
 
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the point is optimal, if only locally."""
+        return self.stop in (Stop.OPTIMAL, Stop.LOCALLY_OPTIMAL)
+
     @cached_property
     def objective(self) -> float | None:
         if self.values is None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,8 @@ _STOPS = {
     "kInterrupt": Stop.INTERRUPTED,
     "kHighsInterrupt": Stop.INTERRUPTED,
 }
-_DEFAULTS = {"mip_rel_gap": 0.0, "small_matrix_value": 1e-12}
+_DEFAULTS = {"mip_rel_gap": 0.0, "small_matrix_value": 1e-12, "qp_allow_hot_start": True}
+_ERROR = -1
 _FEASIBLE = 2
 _TRIANGULAR = 1
 
@@ -44,19 +46,25 @@ class Highs(Backend):
         super().__init__(model, options, verbose=verbose)
         self._solver = load("highspy").Highs()
         for name, value in ({"output_flag": verbose} | _DEFAULTS | self._options).items():
-            if self._solver.setOptionValue(name, value).name == "kError":
+            if int(self._solver.setOptionValue(name, value)) == _ERROR:
                 raise self._bad_option(name, value)
         self._own_time_limit = self._solver.getOptionValue("time_limit")[1]
         self._loaded: Reading | None = None
+        self._qp_start: tuple[Any, Any] | None = None
         self._curvature: dict[tuple[int, int], float] = {}
 
     def _run(self, reading: Reading, deadline: Deadline) -> Outcome:
         solver, program = self._solver, reading.program
+        before = self._loaded
         self._push(reading)
+        if self._qp_start and before and _has_same_set(before.program, program):
+            # Ten times faster than from scratch, but only if the old point is still feasible.
+            solver.setSolution(self._qp_start[0])
+            solver.setBasis(self._qp_start[1])
         if self._curvature and "qp_iteration_limit" not in self._options:
             # The active-set method can cycle.
             solver.setOptionValue(
-                "qp_iteration_limit", 1000 + 100 * (program.size + len(program.rows))
+                "qp_iteration_limit", 1000 + 20 * (program.size + len(program.rows))
             )
         is_integer = bool(program.integer.any())
         # The clock of a continuous solve runs on from the solves before it.
@@ -64,16 +72,19 @@ class Highs(Backend):
         solver.setOptionValue("time_limit", spent + min(deadline.remaining, self._own_time_limit))
         solver.run()
 
-        status, info, solution = solver.getModelStatus(), solver.getInfo(), solver.getSolution()
+        status, solution = solver.getModelStatus(), solver.getSolution()
         stop = _STOPS.get(status.name, Stop.FAILED)
+        is_solved_qp = self._curvature and stop is Stop.OPTIMAL
+        self._qp_start = (solution, solver.getBasis()) if is_solved_qp else None
+        message = solver.modelStatusToString(status)
+        if stop is Stop.OPTIMAL and not is_integer:
+            point, optimum = np.array(solution.col_value), solver.getObjectiveValue()
+            return Outcome(stop, message, point, optimum, lambda: np.array(solution.row_dual))
+        info, bound = solver.getInfo(), -math.inf
         has_point = stop is Stop.OPTIMAL or info.primal_solution_status == _FEASIBLE
-        values = np.array(solution.col_value) if has_point else None
-        bound, duals = -math.inf, None
         if is_integer and stop in (Stop.OPTIMAL, Stop.TIME_LIMIT, Stop.OTHER_LIMIT):
             bound = info.mip_dual_bound if info.valid and info.mip_node_count >= 0 else bound
-        elif stop is Stop.OPTIMAL:
-            bound, duals = info.objective_function_value, np.array(solution.row_dual)
-        return Outcome(stop, solver.modelStatusToString(status), values, bound, lambda: duals)
+        return Outcome(stop, message, np.array(solution.col_value) if has_point else None, bound)
 
     def _push(self, reading: Reading) -> None:
         loaded, self._loaded = self._loaded, None  # An error below forces a fresh load.
@@ -86,7 +97,8 @@ class Highs(Backend):
             old = loaded.program
         new = reading.program
         self._push_columns(old, new)
-        self._push_rows(old, reading)
+        if new.rows != old.rows:
+            self._push_rows(old, reading)
         if new.objective is not old.objective or new.size > old.size:
             self._push_objective(new.objective.expanded, new.size, resized=new.size > old.size)
         if self._curvature and new.integer.any():
@@ -118,14 +130,15 @@ class Highs(Backend):
                         _check(solver.changeCoeff(k, j, slopes.get(j, 0.0)))
 
         (lower, upper), (old_lower, old_upper) = new.row_bounds, old.row_bounds
-        moved = np.flatnonzero((lower[:kept] != old_lower) | (upper[:kept] != old_upper))
+        (moved,) = ((lower[:kept] != old_lower) | (upper[:kept] != old_upper)).nonzero()
         if moved.size:
             _check(solver.changeRowsBounds(moved.size, moved, lower[moved], upper[moved]))
 
-        if added := list(map(_slopes, new.rows[kept:], reading.constraints[kept:])):
+        if len(new.rows) > kept:
+            added = list(map(_slopes, new.rows[kept:], reading.constraints[kept:]))
             starts = np.cumsum([0, *map(len, added)])
-            columns = np.array([j for slopes in added for j in slopes], dtype=np.int32)
-            entries = np.array([c for slopes in added for c in slopes.values()], dtype=float)
+            columns = np.fromiter(chain.from_iterable(added), np.int32)
+            entries = np.fromiter(chain.from_iterable(map(dict.values, added)), float)
             sides = lower[kept:], upper[kept:]
             _check(solver.addRows(len(added), *sides, starts[-1], starts[:-1], columns, entries))
 
@@ -157,6 +170,10 @@ def _extends(new: Reading, old: Reading) -> bool:
     return new.columns.items() >= old.columns.items() and new.rows.items() >= old.rows.items()
 
 
+def _has_same_set(old: Program, new: Program) -> bool:
+    return old.lower is new.lower and old.rows == new.rows
+
+
 def _slopes(row: Row, constraint: Any) -> dict[int, float]:
     if not row.body.is_affine:
         raise UnsupportedError(
@@ -166,5 +183,5 @@ def _slopes(row: Row, constraint: Any) -> dict[int, float]:
 
 
 def _check(status: Any) -> None:
-    if status.name == "kError":
+    if int(status) == _ERROR:
         raise UnsupportedError("HiGHS refused the model: a coefficient or bound is too large")

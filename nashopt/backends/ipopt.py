@@ -61,7 +61,7 @@ class Ipopt(Backend):
             self._function = VectorFunction(expanded, program.size, self._function)
             self._formulas = (formulas, program.size)
 
-        callbacks = _Callbacks(self._function, program.size, deadline)
+        callbacks = _Callbacks(self._function, program.size, bool(program.rows), deadline)
         problem = load("cyipopt").Problem(
             n=program.size,
             m=len(program.rows),
@@ -99,11 +99,15 @@ class Ipopt(Backend):
 class _Callbacks:
     """Formula 0 is the objective, and the others are the rows."""
 
-    def __init__(self, function: VectorFunction, size: int, deadline: Deadline) -> None:
+    def __init__(
+        self, function: VectorFunction, size: int, has_rows: bool, deadline: Deadline
+    ) -> None:
         self._function = function
         self._size = size
         self._deadline = deadline
         self._in_objective = function.jacobian_pattern.rows == 0
+        # Ipopt refuses rows with no Jacobian entry at all, so constant rows get one zero.
+        self._filler = np.zeros(int(has_rows and self._in_objective.all()), dtype=np.intp)
         self.last_point: Array | None = None
 
     def objective(self, x: Array) -> float:
@@ -120,11 +124,13 @@ class _Callbacks:
         return gradient
 
     def jacobianstructure(self) -> tuple[Indices, Indices]:
-        pattern = self._function.jacobian_pattern
-        return pattern.rows[~self._in_objective] - 1, pattern.columns[~self._in_objective]
+        pattern, kept = self._function.jacobian_pattern, ~self._in_objective
+        return np.r_[pattern.rows[kept] - 1, self._filler], np.r_[
+            pattern.columns[kept], self._filler
+        ]
 
     def jacobian(self, x: Array) -> Array:
-        return np.asarray(self._function.jacobian(x)[~self._in_objective])
+        return np.concatenate([self._function.jacobian(x)[~self._in_objective], self._filler])
 
     def hessianstructure(self) -> tuple[Indices, Indices]:
         return self._function.hessian_pattern.rows, self._function.hessian_pattern.columns

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from nashopt.algebra.evaluation import Evaluator, Translator
-from nashopt.algebra.formula import Array
+from nashopt.algebra.formula import Array, Call, Power
+from nashopt.algebra.functions import EVERYWHERE, FUNCTIONS
 from nashopt.algebra.program import Program
 from nashopt.algebra.writing import pyomo_bounds
 from nashopt.backends.base import Backend, Outcome, Stop, load
@@ -43,6 +44,10 @@ class Scip(Backend):
         program = reading.program
         solver = load("pyscipopt").Model()
         solver.hideOutput(not self._verbose)
+        if _may_be_undefined(program):
+            # SCIP would fix a monotone variable at its bound, even outside the function's domain,
+            # and then call the start optimal or the program infeasible.
+            solver.setParam("misc/allowstrongdualreds", False)
         # SoPlex and SCIP's error handler print whatever the verbosity is.
         with silence(not self._verbose):
             for name, value in self._options.items():
@@ -61,6 +66,15 @@ class Scip(Backend):
             outcome = _outcome(solver, variables, program)
             solver.freeProb()
         return outcome
+
+
+def _may_be_undefined(program: Program) -> bool:
+    return any(
+        (isinstance(atom, Power) and (atom.exponent < 0 or not atom.exponent.is_integer()))
+        or (isinstance(atom, Call) and FUNCTIONS[atom.function].domain != EVERYWHERE)
+        for formula in (program.objective, *(row.body for row in program.rows))
+        for atom in formula.nested_atoms()
+    )
 
 
 def _outcome(solver: Any, variables: list[Any], program: Program) -> Outcome:

@@ -21,6 +21,7 @@ class TrackedSum:
         self._slopes: list[tuple[int, Any]] = []
         self._changing: list[Any] = []
         self._named: list[tuple[Any, Any]] = []
+        self._numbers: list[Any] = []
         self._values: list[Any] = []
         self._read_whole()
 
@@ -42,6 +43,8 @@ class TrackedSum:
     def _read_whole(self) -> None:
         self._reader.inputs.clear()
         self.formula = self._reader.read(self._expression)
+        if not (self._reader.inputs or self.can_change):
+            return
         inputs = {id(node): node for node in self._reader.inputs}.values()
         self._named = [(node, node.expr) for node in inputs if node.is_named_expression_type()]
         self._numbers = [node for node in inputs if not node.is_named_expression_type()]
@@ -50,7 +53,10 @@ class TrackedSum:
 
     def _current_values(self) -> list[Any]:
         # A freed variable may lie outside the model, where the tracker does not see it.
-        return [node(exception=False) if node.is_fixed() else None for node in self._numbers]
+        return [
+            node(False) if type(node) is ParamData or node.is_fixed() else None
+            for node in self._numbers
+        ]
 
     def _read_changes(self) -> Formula:
         steady = self._steady = self._steady or self._separate()
@@ -78,8 +84,7 @@ class TrackedSum:
             if isinstance(term, SumExpression):
                 pending.extend(reversed(term.args))
             elif _is_parameter_times_variable(term):
-                (column,) = self._reader.read(term.args[1]).linear
-                self._slopes.append((column, term.args[0]))
+                self._slopes.append((self._reader.column_of(term.args[1]), term.args[0]))
             else:
                 self._reader.inputs.clear()
                 formula = self._reader.read(term)
@@ -105,21 +110,22 @@ class TrackedRow:
         self._lower, body, self._upper = sides(constraint)
         self._body = TrackedSum(body, reader)
         self._body_can_change = self._body.can_change
+        # The commonest row of a driver, which `refresh` has a short cut for.
+        self._is_capped_by_parameter = (
+            self._lower is None and type(self._upper) is ParamData and not self._body_can_change
+        )
         self.row = Row(self._body.formula, *checked_range(self._lower, self._upper))
 
     def refresh(self) -> Row:
         row = self.row
+        if self._is_capped_by_parameter:
+            upper = self._upper(False)
+            if type(upper) is float and upper > -math.inf:
+                if upper != row.upper:
+                    self.row = Row(row.body, row.lower, upper)
+                return self.row
         body = self._body.refresh() if self._body_can_change else row.body
-        lower, upper = _current_range(self._lower, self._upper)
+        lower, upper = checked_range(self._lower, self._upper)
         if body is not row.body or lower != row.lower or upper != row.upper:
             self.row = Row(body, lower, upper)
         return self.row
-
-
-def _current_range(lower: Any, upper: Any) -> tuple[float, float]:
-    """`checked_range`, with a short cut for the commonest row of a driver: body ≤ parameter."""
-    if lower is None and type(upper) is ParamData:
-        value = upper(exception=False)
-        if type(value) is float and value > -math.inf:
-            return -math.inf, value
-    return checked_range(lower, upper)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.numvalue import is_constant
 
@@ -72,7 +73,8 @@ class ModelTracker:
         if only_parameters and last is not None and not self._has_moving_bounds:
             self._last = self._follow_parameters(last)
         else:
-            self._last = self._read_everything()
+            with PauseGC():
+                self._last = self._read_everything()
         return self._last
 
     def _follow_parameters(self, last: Reading) -> Reading:
@@ -154,7 +156,9 @@ class ModelTracker:
                 row = self._rows.get(key)
                 if row is None or row.expression is not constraint.expr:
                     row = TrackedRow(constraint, self._reader)
-                rows.append(row.refresh())
+                else:
+                    row.refresh()
+                rows.append(row.row)
             except InputError as error:
                 raise _in_constraint(constraint, error) from None
             tracked[key] = row

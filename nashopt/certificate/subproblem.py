@@ -3,8 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from nashopt.algebra.formula import Array, Call, Power
-from nashopt.algebra.functions import EVERYWHERE, FUNCTIONS
+from nashopt.algebra.formula import Array
 from nashopt.algebra.program import Program
 from nashopt.backends import Backend, Highs, Ipopt, Scip, Solution, Stop
 from nashopt.clock import Deadline
@@ -30,10 +29,6 @@ def run_solver(
     if deadline.passed:
         return None
     options = _OPTIONS[kind] | (options or {})
-    if kind is Scip and _may_be_undefined(program):
-        # SCIP would fix a monotone variable at its bound, even outside the function's domain,
-        # and then call the start optimal or the program infeasible.
-        options["misc/allowstrongdualreds"] = False
     try:
         backend = kind(program_model(program, start), options)
         solution = backend.solve(deadline.remaining)
@@ -43,12 +38,3 @@ def run_solver(
     if solution.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     return solution
-
-
-def _may_be_undefined(program: Program) -> bool:
-    return any(
-        (isinstance(atom, Power) and (atom.exponent < 0 or not atom.exponent.is_integer()))
-        or (isinstance(atom, Call) and FUNCTIONS[atom.function].domain != EVERYWHERE)
-        for formula in (program.objective, *(row.body for row in program.rows))
-        for atom in formula.nested_atoms()
-    )

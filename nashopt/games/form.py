@@ -19,7 +19,7 @@ Multipliers: TypeAlias = list[dict[int, float]]
 """For each constraint, by player: μ in cost + μ·body, so negative at a lower bound."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Constraint(Row):
     """A row, the players it binds, and what the user knows it by."""
 

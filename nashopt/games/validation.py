@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nashopt.algebra.formula import Array
-from nashopt.errors import InputError
+from nashopt.errors import InputError, listing
 
 LARGEST_ENTRY = 1e150
 """Above this, the product of two entries could overflow."""
@@ -90,3 +90,24 @@ def _names(names: Any, count: int, label: str) -> tuple[str, ...]:
     if len(checked) != count:
         raise InputError(f"{label} needs {count} names, but has {len(checked)}")
     return checked
+
+
+def player_number(player: Any, names: tuple[str, ...]) -> int:
+    """The position of a player who is given by name or by number."""
+    if isinstance(player, str) and player in names:
+        return names.index(player)
+    if isinstance(player, int | np.integer) and 0 <= player < len(names):
+        return int(player)
+    raise InputError(
+        f"there is no player {player!r}; give a number from 0 to {len(names) - 1}, "
+        f"or one of {listing(map(repr, names))}"
+    )
+
+
+def player_order(order: Any, names: tuple[str, ...]) -> tuple[int, ...]:
+    if order is None:
+        return tuple(range(len(names)))
+    players = tuple(player_number(player, names) for player in as_list(order, "order"))
+    if sorted(players) != list(range(len(names))):
+        raise InputError(f"order must list each of the {len(names)} players once, not {order!r}")
+    return players

@@ -4,9 +4,8 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from nashopt.errors import UnsupportedError
 from nashopt.games.base import BaseGame
-from nashopt.games.snapshot import Snapshot
+from nashopt.reformulations.polymatrix import polymatrix_of
 
 
 def bilinear(game: BaseGame) -> Any:
@@ -24,9 +23,7 @@ def bilinear(game: BaseGame) -> Any:
     >>> len(model.x), len(model.no_better)
     (4, 4)
     """
-    polymatrix = Snapshot(game).polymatrix
-    if polymatrix is None:
-        raise UnsupportedError("the bilinear problem needs a bimatrix or polymatrix game")
+    polymatrix = polymatrix_of(game, "the bilinear problem")
     players = range(len(polymatrix.sizes))
     strategies = [range(size) for size in polymatrix.sizes]
     pure = [(i, a) for i in players for a in strategies[i]]

@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from nashopt.algorithms.finite.support import normalized, polish, stacked
-from nashopt.algorithms.search import OutOfTime, Search
+from nashopt.algorithms.finite.support import polish
+from nashopt.algorithms.finite.units import normalized
+from nashopt.algorithms.search import Search
 from nashopt.backends import Scip, Stop
-from nashopt.errors import InputError
-from nashopt.games.snapshot import Snapshot
+from nashopt.games.stacked import StackedGame
+from nashopt.options import checked_solver_options
 from nashopt.reformulations import bilinear
-
-
-def misfit(snapshot: Snapshot) -> str | None:
-    return "it needs a bimatrix or polymatrix game" if snapshot.polymatrix is None else None
+from nashopt.running import OutOfTime
 
 
 def scip(
@@ -26,26 +24,25 @@ def scip(
         solver_options: SCIP's own parameters.
         verbose: print SCIP's log.
     """
-    if not isinstance(solver_options, Mapping | None):
-        raise InputError("solver_options must be a dictionary of SCIP parameters")
+    solver_options = checked_solver_options(solver_options)
     assert search.snapshot.polymatrix is not None
-    game = normalized(search.snapshot.polymatrix)
-    model = bilinear(game)
+    polymatrix = normalized(search.snapshot.polymatrix)
+    game, model = StackedGame(polymatrix), bilinear(polymatrix)
     strategies = list(model.x.values())
-    for i, alpha in model.alpha.items():
-        highest = sum(matrix.max(axis=1) for _, matrix in game._against(i))
-        alpha.bounds = (0, float(np.max(highest)))
+    reach = game.highest(np.maximum.reduceat(np.abs(game.matrix), game.firsts, axis=1).sum(axis=1))
+    for alpha, most in zip(model.alpha.values(), reach.tolist(), strict=True):
+        alpha.bounds = (-most, most)
 
-    x = polish(game, np.maximum(search.default_start(), 1e-12))
+    x = polish(game, search.default_start())
     # SCIP's points are feasible only to its tolerance, so a second, stricter run may be needed.
     for accuracy in (1e-6, 1e-9):
         search.check_time()
         model.x.set_values(dict(zip(model.x, x.tolist(), strict=True)), skip_validation=True)
-        for i, earned in enumerate(search.snapshot.split(stacked(game) @ x)):
+        for i, earned in enumerate(search.snapshot.split(game.matrix @ x)):
             model.alpha[i].set_value(float(earned.max()), skip_validation=True)
         # The backend minimizes −Φ.
         options = {"numerics/feastol": accuracy, "limits/primal": min(accuracy, search.tol) / 2}
-        backend = Scip(model, options | dict(solver_options or {}), verbose=verbose)
+        backend = Scip(model, options | solver_options, verbose=verbose)
         solution = backend.solve(search.deadline.remaining)
         search.counts["scip"] += 1
         if solution.objective is not None:

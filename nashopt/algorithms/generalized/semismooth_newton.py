@@ -10,9 +10,10 @@ from nashopt.algebra.formula import Array
 from nashopt.algorithms.generalized.complementarity import ComplementarityEquation
 from nashopt.algorithms.generalized.starts import Starts
 from nashopt.algorithms.linear import solve_damped, solve_linear
-from nashopt.algorithms.search import Search, checked_count
+from nashopt.algorithms.search import Search
 from nashopt.certificate.units import variable_units
 from nashopt.games.snapshot import Snapshot
+from nashopt.options import checked_count
 from nashopt.reformulations.kkt import KKTSystem
 
 _CONVERGED = 1e-10

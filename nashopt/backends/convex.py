@@ -1,0 +1,30 @@
+"""A convex subproblem that is solved many times: by HiGHS where it can be, else by Ipopt."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from nashopt.backends.base import Solution, Stop
+from nashopt.backends.highs import Highs
+from nashopt.backends.ipopt import Ipopt
+from nashopt.clock import Deadline
+
+
+class ConvexSolver:
+    """`rescues` counts the solves that Ipopt took over, since HiGHS can cycle on a QP."""
+
+    def __init__(self, model: Any, solver: str, options: Mapping[str, Any] | None = None) -> None:
+        self._highs = Highs(model, options) if solver == "highs" else None
+        self._ipopt = Ipopt(model, None if self._highs else options)
+        self.rescues = 0
+
+    def solve(self, time_limit: float | None = None, *, only_parameters: bool = False) -> Solution:
+        deadline = Deadline(time_limit)
+        if self._highs is not None:
+            solution = self._highs.solve(time_limit, only_parameters=only_parameters)
+            if solution.stop not in (Stop.FAILED, Stop.OTHER_LIMIT):
+                return solution
+            self.rescues += 1
+        solution = self._ipopt.solve(deadline.remaining, only_parameters=only_parameters)
+        if solution.is_optimal:
+            solution.load()
+        return solution

@@ -1,0 +1,1 @@
+"""D.C. programming: minimizing g − h, where g and h are convex."""

@@ -1,0 +1,86 @@
+"""The global search of Strekalovsky and Orlov (2007), stages a) to d), for any problem."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from itertools import cycle
+
+from nashopt.algebra.formula import Array
+from nashopt.running import Run
+
+
+class Landscape(ABC):
+    """A problem min F = g − h, with what the search needs to know about it.
+
+    Attributes:
+        progress: the least fall in F that counts as an improvement.
+    """
+
+    progress: float
+
+    @abstractmethod
+    def value(self, x: Array) -> float: ...
+
+    @abstractmethod
+    def g(self, x: Array) -> float: ...
+
+    @abstractmethod
+    def local_search(self, x: Array) -> Array:
+        """A critical point, from a feasible x."""
+
+    @abstractmethod
+    def level_points(self, centre: Array, level: float) -> Iterable[Array]:
+        """Stage a): points y with h(y) = level, which may depend on the current point."""
+
+    @abstractmethod
+    def escape(self, y: Array) -> Array | None:
+        """Stage b): a feasible point from y, by the linearized problem or by a local search."""
+
+    def level_problem(self, u: Array, level: float) -> float | None:
+        """Stage c): max ∇h(v)·(u − v) over h(v) = level. None compares values of F instead."""
+        return None
+
+
+def global_search(
+    landscape: Landscape, centre: Array, gammas: Sequence[float], nu: float, run: Run
+) -> Generator[Array, None, Array]:
+    """Yields every point reached from a critical one, and returns the last that was accepted.
+
+    It ends when no γ improves on the current point. The caller may stop it sooner, as at a known
+    optimum.
+
+    Args:
+        gammas: the grid on [γ−, γ+].
+        nu: a point y of the level surface is tried only if g(y) ≤ γ + ν|γ|.
+    """
+    failures = 0
+    for gamma in cycle(gammas):
+        while (better := (yield from _improve(landscape, centre, gamma, nu, run))) is not None:
+            run.counts["improvements"] += 1
+            yield (centre := landscape.local_search(better))
+            failures = 0
+        failures += 1
+        if failures == len(gammas):
+            break
+    return centre
+
+
+def _improve(
+    landscape: Landscape, centre: Array, gamma: float, nu: float, run: Run
+) -> Generator[Array, None, Array | None]:
+    zeta = landscape.value(centre)
+    level = gamma - zeta
+    for y in _timed(landscape.level_points(centre, level), run):
+        if landscape.g(y) > gamma + nu * abs(gamma) or (u := landscape.escape(y)) is None:
+            continue
+        yield u
+        reach = landscape.level_problem(u, level)
+        eta = zeta - landscape.value(u) if reach is None else gamma - landscape.g(u) + reach
+        if eta > landscape.progress:
+            return u
+    return None
+
+
+def _timed(points: Iterable[Array], run: Run) -> Iterator[Array]:
+    for point in points:
+        run.check_time()
+        yield point

@@ -1,0 +1,101 @@
+"""The linearized problem PL(σ) of Orlov and Strekalovsky (2016), for any number of players."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from nashopt.algebra.formula import Array
+from nashopt.games.base import BaseGame
+from nashopt.games.stacked import StackedGame
+from nashopt.options import checked_positive, checked_word
+from nashopt.reformulations.anchor import anchored, fill, parameters, quadratic_form, weighted_sum
+from nashopt.reformulations.polymatrix import (
+    over_feasible_set,
+    point_reader,
+    polymatrix_of,
+    sigma_variables,
+)
+
+
+def linearized(game: BaseGame, point: Any = None, *, mu: float | str = 0.0) -> Any:
+    """The convex problem that results from linearizing h in Φ = h − g at a point.
+
+        minimize    Ψ = g(σ) − ∇h(point)·σ   over the feasible set of `bilinear`     `psi`
+        g = ¼ Σ_ij ‖x_i − M_ij·x_j‖² + Σ_i α_i + μ‖σ‖²
+        h = ¼ Σ_ij ‖x_i + M_ij·x_j‖² + μ‖σ‖²
+
+    The mutable parameters `slope[i, a]` and `alpha_slope[i]` hold −∇h, and `move_to` sets them.
+
+    Args:
+        game: a bimatrix or polymatrix game.
+        point: one strategy per player; by default the barycentres. α is the best payoff there.
+        mu: 0 gives the split (1)–(2), and μ > 0 the split (11)–(12). With n strategies in all,
+            "moderate" is 10n, and "dominant" is n times the most that one player has.
+
+    >>> from nashopt import BimatrixGame
+    >>> model = linearized(BimatrixGame([[3, 0], [0, 2]], [[2, 0], [0, 3]]), [[1, 0], [1, 0]])
+    >>> model.slope[0, 0].value
+    -5.0
+    """
+    polymatrix = polymatrix_of(game, "the linearized problem")
+    split = QuadraticSplit.by_matrix(StackedGame(polymatrix), mu)
+    read = point_reader(polymatrix, split.game)
+    return anchored(linearized_model(split), read, partial(place, split), point)
+
+
+class QuadraticSplit:
+    """Φ = h − g, from x_i·Q·x_j = ¼‖x_i + Q·x_j‖² − ¼‖x_i − Q·x_j‖² for each term {(i, j): Q}."""
+
+    def __init__(self, game: StackedGame, terms: dict[tuple[int, int], Array], mu: float) -> None:
+        self.game, self.terms = game, terms
+        common = np.diag(np.full(game.size + len(game.sizes), 2 * mu))
+        for (i, j), matrix in terms.items():
+            common[game.blocks[i], game.blocks[i]] += np.eye(game.sizes[i]) / 2
+            common[game.blocks[j], game.blocks[j]] += matrix.T @ matrix / 2
+        cross = np.pad(game.coupling, (0, len(game.sizes))) / 2
+        self.g_hessian, self.h_hessian = common - cross, common + cross
+
+    @staticmethod
+    def by_matrix(game: StackedGame, mu: Any) -> "QuadraticSplit":
+        """(1)–(2) and (11)–(12) of Orlov and Strekalovsky (2016)."""
+        if isinstance(mu, str):
+            factors = {"moderate": 10, "dominant": max(game.sizes)}
+            mu = factors[checked_word("mu", mu, factors)] * game.size
+        terms = {(i, j): game.matrix[game.blocks[i], game.blocks[j]] for i, j in game.pairs}
+        return QuadraticSplit(game, terms, checked_positive("mu", mu, or_zero=True))
+
+    @staticmethod
+    def by_pair(game: StackedGame) -> "QuadraticSplit":
+        """(5.3) of Strekalovsky and Orlov (2007), for each pair of players."""
+        pairs = sorted({(min(pair), max(pair)) for pair in game.pairs})
+        terms = {(i, j): game.coupling[game.blocks[i], game.blocks[j]] for i, j in pairs}
+        return QuadraticSplit(game, terms, 0.0)
+
+    def g(self, sigma: Array) -> float:
+        return float(sigma @ self.g_hessian @ sigma / 2 + sigma[self.game.size :].sum())
+
+    def h(self, sigma: Array) -> float:
+        return float(sigma @ self.h_hessian @ sigma / 2)
+
+    def h_gradient(self, sigma: Array) -> Array:
+        return self.h_hessian @ sigma
+
+
+def linearized_model(split: QuadraticSplit) -> Any:
+    """With its slopes at zero, it minimizes g."""
+    m = over_feasible_set(split.game, "linearized")
+    m.slope = parameters(m.x.index_set())
+    m.alpha_slope = parameters(m.alpha.index_set())
+    sigma = sigma_variables(m)
+    g = quadratic_form(split.g_hessian, sigma) + sum(m.alpha.values())
+    slopes = [*m.slope.values(), *m.alpha_slope.values()]
+    m.psi = pyo.Objective(expr=g + weighted_sum(slopes, sigma))
+    return m
+
+
+def place(split: QuadraticSplit, model: Any, sigma: Array) -> None:
+    slopes = -split.h_gradient(sigma)
+    fill(model.slope, slopes[: split.game.size])
+    fill(model.alpha_slope, slopes[split.game.size :])
