@@ -6,11 +6,13 @@ Everything else may change.
 
 from nashopt import backends, generators, reformulations
 from nashopt.certificate.verdict import Deviation
+from nashopt.enumeration import Equilibria, equilibria
 from nashopt.errors import InputError, NashoptError, SolverError, UnsupportedError
 from nashopt.games.base import Structure
 from nashopt.games.finite import BimatrixGame, NormalFormGame, PolymatrixGame
 from nashopt.games.pyomo_game import Game
 from nashopt.games.quadratic import QuadraticGame
+from nashopt.quasiconcavity import PlayerShape, Quasiconcavity, check_quasiconcavity
 from nashopt.result import Result
 from nashopt.solve import solve, verify
 from nashopt.status import Status
@@ -20,18 +22,23 @@ __version__ = "0.1.0"
 __all__ = [
     "BimatrixGame",
     "Deviation",
+    "Equilibria",
     "Game",
     "InputError",
     "NashoptError",
     "NormalFormGame",
+    "PlayerShape",
     "PolymatrixGame",
     "QuadraticGame",
+    "Quasiconcavity",
     "Result",
     "SolverError",
     "Status",
     "Structure",
     "UnsupportedError",
     "backends",
+    "check_quasiconcavity",
+    "equilibria",
     "generators",
     "reformulations",
     "solve",

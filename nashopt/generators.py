@@ -4,13 +4,16 @@ from collections.abc import Iterable
 from itertools import permutations
 
 import numpy as np
+import pyomo.core as pyo
 
 from nashopt.errors import InputError
 from nashopt.games.finite import BimatrixGame, PolymatrixGame
+from nashopt.games.pyomo_game import Game
+from nashopt.games.quadratic import QuadraticGame
 from nashopt.games.validation import as_list
 from nashopt.options import checked_count, checked_positive
 
-__all__ = ["bimatrix", "hexamatrix", "polymatrix"]
+__all__ = ["bimatrix", "hexamatrix", "knapsack", "polymatrix", "quadratic"]
 
 
 def polymatrix(
@@ -59,6 +62,51 @@ def bimatrix(
     """`polymatrix` for two players. A missing size is m."""
     matrices = polymatrix([m, m if n is None else n], seed=seed, half_width=half_width).matrices
     return BimatrixGame(matrices[0, 1], matrices[1, 0].T)
+
+
+def quadratic(players: int, variables: int, *, seed: int | None = 0) -> QuadraticGame:
+    """A nonconvex game in which each player maximizes over [−1, 1] in each of the variables.
+
+    The blocks Q_ij and d are uniform on ±10, and Q_ii = M + Mᵀ with M uniform on ±5. Many such
+    games have no equilibrium.
+    """
+    sizes = [checked_count("variables", variables, 1)] * checked_count("players", players, 1)
+    rng, n = _generator(seed), sum(sizes)
+    Q, d = rng.uniform(-10, 10, (n, n)), rng.uniform(-10, 10, n)
+    for first in range(0, n, variables):
+        own = slice(first, first + variables)
+        Q[own, own] = (Q[own, own] + Q[own, own].T) / 2
+    return QuadraticGame(sizes, Q, d, sense="max", lower=-1, upper=1)
+
+
+def knapsack(items: int, players: int = 2, *, seed: int | None = 0, fill: float = 0.5) -> Game:
+    """Each player packs a knapsack, and an item's profit changes when a rival packs it too.
+
+    Profits and weights are whole numbers from 1 to 100, and the changes from −100 to 100. A
+    knapsack holds the share `fill` of its player's items by weight. The variables are `x[i, j]`.
+    """
+    rng, fill = _generator(seed), checked_positive("fill", fill)
+    everyone = range(checked_count("players", players, 1))
+    goods = range(checked_count("items", items, 1))
+    profit, weight = rng.integers(1, 101, (2, players, items)).tolist()
+    change = rng.integers(-100, 101, (players, players, items)).tolist()
+    m = pyo.ConcreteModel(name="knapsack")
+    m.x = pyo.Var(everyone, goods, domain=pyo.Binary)
+    m.capacity = pyo.Constraint(
+        everyone,
+        rule=lambda m, i: (
+            sum(weight[i][j] * m.x[i, j] for j in goods) <= int(fill * sum(weight[i]))
+        ),
+    )
+    game = Game(m)
+    for i in everyone:
+        worth = [
+            profit[i][j] + sum(change[i][k][j] * m.x[k, j] for k in everyone if k != i)
+            for j in goods
+        ]
+        payoff = sum(m.x[i, j] * worth[j] for j in goods)
+        game.add_player(f"player {i + 1}", m.x[i, :], maximize=payoff)
+    return game
 
 
 def _generator(seed: int | None) -> np.random.Generator:

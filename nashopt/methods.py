@@ -1,4 +1,4 @@
-"""The method table, and what `auto` does with it."""
+"""The method table."""
 
 import inspect
 from collections.abc import Callable
@@ -7,11 +7,11 @@ from typing import Any
 
 from nashopt.algorithms.finite import global_search, mountain_climbing, scip, slsm, units
 from nashopt.algorithms.generalized import semismooth_newton
+from nashopt.algorithms.quadratic import cuts, dc_gap, minorant
 from nashopt.algorithms.search import Search
+from nashopt.auto import auto
 from nashopt.errors import InputError, UnsupportedError
 from nashopt.games.snapshot import Snapshot
-from nashopt.options import checked_count
-from nashopt.status import Status
 
 
 @dataclass(frozen=True)
@@ -31,26 +31,20 @@ def run_method(name: str, search: Search, **options: Any) -> None:
     METHODS[name].run(search, **options)
 
 
-def _auto(search: Search, *, restarts: int = 40) -> None:
-    restarts = checked_count("restarts", restarts)
-    if search.snapshot.polymatrix is not None:
-        run_method("global_search", search)
-        return
-    run_method("semismooth_newton", search, restarts=restarts)
-    is_refuted = search.best is not None and search.best.status is Status.NOT_EQUILIBRIUM
-    may_settle = search.snapshot.has_shared and search.variational is None
-    if is_refuted and may_settle and not search.proof_of_emptiness:
-        search.variational = False
-        run_method("semismooth_newton", search, restarts=restarts // 2)
+def _fits_all(snapshot: Snapshot) -> None:
+    return None
 
 
 METHODS = {
-    "auto": Method(_auto, semismooth_newton.misfit),
+    "auto": Method(auto, _fits_all),
     "semismooth_newton": Method(semismooth_newton.semismooth_newton, semismooth_newton.misfit),
     "scip": Method(scip.scip, units.misfit),
     "slsm": Method(slsm.slsm, units.misfit),
     "mountain_climbing": Method(mountain_climbing.mountain_climbing, units.misfit),
     "global_search": Method(global_search.global_search, units.misfit),
+    "minorant": Method(minorant.minorant, minorant.misfit),
+    "dc_gap": Method(dc_gap.dc_gap, minorant.misfit),
+    "cuts": Method(cuts.cuts, _fits_all),
 }
 
 
@@ -74,6 +68,4 @@ def check_choice(name: Any, options: dict[str, Any], snapshot: Snapshot) -> None
 
 def _what_fits(snapshot: Snapshot) -> str:
     fitting = [name for name, method in METHODS.items() if method.misfit(snapshot) is None]
-    if not fitting:
-        return "no method fits it, but verify can check a point of it"
     return f"the methods that fit are {', '.join(fitting)}"

@@ -17,11 +17,13 @@ from nashopt.errors import listing
 from nashopt.text import number, printable, strategy_text
 
 if TYPE_CHECKING:
+    from nashopt.enumeration import Equilibria
     from nashopt.result import Result
 
 _COLUMNS = ("player", "strategy", "payoff", "regret", "threshold")
 _MOST_VARIABLES = 10
 _MOST_PLAYERS = 30
+_MOST_EQUILIBRIA = 100
 
 
 def as_text(result: Result) -> str:
@@ -36,6 +38,19 @@ def as_text(result: Result) -> str:
     width = max(shutil.get_terminal_size().columns, 80)
     Console(file=buffer, width=width, color_system=None, force_jupyter=False).print(table)
     return "\n".join([_headline(result), buffer.getvalue().rstrip(), *_notes(result)])
+
+
+def equilibria_as_text(found: Equilibria) -> str:
+    lines = [printable(found.message)]
+    for place, result in enumerate(found[:_MOST_EQUILIBRIA], 1):
+        lines.append(f"equilibrium {place}")
+        for (name, *_), strategy, payoff, *_ in _rows(result):
+            lines.append(
+                f"  {name}: {', '.join(strategy)}" + "".join(f"; payoff {p}" for p in payoff)
+            )
+    if len(found) > _MOST_EQUILIBRIA:
+        lines.append(f"and {len(found) - _MOST_EQUILIBRIA} more")
+    return "\n".join(lines)
 
 
 def as_html(result: Result) -> str:

@@ -1,6 +1,8 @@
 """What any running search has: a clock, counts, a history and a progress line."""
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -32,14 +34,28 @@ class Run:
         self._progress.step(self.method, figures)
         self.check_time()
 
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Turn the end of the time, or Ctrl-C, into `limit`."""
+        try:
+            yield
+        except OutOfTime:
+            self.limit = "the time limit"
+        except KeyboardInterrupt:
+            self.limit = "Ctrl-C"
+        finally:
+            self._progress.close()
+
     def check_time(self) -> None:
         if self.deadline.passed:
             raise OutOfTime
 
-    def resolve(self, backend: Backend | ConvexSolver, kind: str) -> Solution:
-        """Solve a subproblem of which only parameters have changed, and count it under `kind`."""
+    def resolve(
+        self, backend: Backend | ConvexSolver, kind: str, *, only_parameters: bool = True
+    ) -> Solution:
+        """Solve a subproblem again, and count it under `kind`."""
         self.check_time()
-        solution = backend.solve(self.deadline.remaining, only_parameters=True)
+        solution = backend.solve(self.deadline.remaining, only_parameters=only_parameters)
         self.counts[kind] += 1
         if solution.stop is Stop.INTERRUPTED:
             raise KeyboardInterrupt

@@ -1,6 +1,7 @@
 """The verbs `solve` and `verify`."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 from nashopt.algorithms.search import Search
@@ -14,7 +15,6 @@ from nashopt.methods import check_choice, run_method
 from nashopt.options import checked_count, checked_positive
 from nashopt.progress import Progress
 from nashopt.result import Result, result_of
-from nashopt.running import OutOfTime
 from nashopt.status import Status
 from nashopt.text import explain
 
@@ -54,43 +54,64 @@ def solve(
     >>> print(result.status, result.strategies[0].round(6))
     equilibrium [0.4 0.6]
     """
+    search = open_search(
+        game,
+        tol=tol,
+        time_limit=time_limit,
+        start=start,
+        seed=seed,
+        progress=progress,
+        variational=variational,
+    )
+    check_choice(method, options, search.snapshot)
+    with search.running():
+        run_method(method, search, **options)
+    verdict = search.conclude()
+    status, message = _claim(search, verdict, insists=variational is True)
+    proof = search.proof_of_absence if status is Status.NO_EQUILIBRIUM else None
+    result = certified_result(search, verdict)
+    return replace(result, status=status, message=message, lower_bound=proof[1] if proof else None)
+
+
+def open_search(
+    game: BaseGame,
+    *,
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    start: Any = None,
+    seed: int | None = 0,
+    progress: bool | None = False,
+    variational: bool | None = None,
+) -> Search:
+    """Check the arguments that the verbs share, and start the clock."""
     deadline = Deadline(checked_time_limit(time_limit))
     tol = checked_positive("tol", tol)
     for name, switch in (("progress", progress), ("variational", variational)):
         if not (switch is None or isinstance(switch, bool)):
             raise InputError(f"{name} must be True, False or None, not {switch!r}")
     snapshot = Snapshot(game)
-    check_choice(method, options, snapshot)
-    line = Progress(progress)
-    search = Search(
+    return Search(
         snapshot,
         start=snapshot.initial() if start is None else snapshot.join(start, "start"),
         tol=tol,
         seed=None if seed is None else checked_count("seed", seed),
         variational=variational,
         deadline=deadline,
-        progress=line,
+        progress=Progress(progress),
     )
-    try:
-        run_method(method, search, **options)
-    except OutOfTime:
-        search.limit = "the time limit"
-    except KeyboardInterrupt:
-        search.limit = "Ctrl-C"
-    finally:
-        line.close()
 
-    verdict = search.conclude()
-    status, message = _claim(search, verdict, insists=variational is True)
+
+def certified_result(search: Search, verdict: Verdict) -> Result:
+    """The result with the certificate's own status."""
     return result_of(
-        snapshot,
+        search.snapshot,
         verdict,
-        status=status,
-        message=message,
+        status=verdict.status,
+        message=_explain(search.snapshot, verdict),
         method=search.method,
         history=search.history,
         counts=dict(search.counts),
-        time=deadline.elapsed,
+        time=search.deadline.elapsed,
     )
 
 
@@ -134,6 +155,8 @@ def _claim(search: Search, verdict: Verdict, *, insists: bool) -> tuple[Status, 
     reason = _explain(search.snapshot, verdict)
     if search.proof_of_emptiness and verdict.violation:
         return Status.INFEASIBLE, search.proof_of_emptiness
+    if search.proof_of_absence and verdict.status is Status.NOT_EQUILIBRIUM:
+        return Status.NO_EQUILIBRIUM, f"proved that there is none: {search.proof_of_absence[0]}"
     if insists and verdict.variational is False:
         return Status.LIMIT, f"found no variational equilibrium; at the point returned, {reason}"
     if search.limit and verdict.status is not Status.EQUILIBRIUM:

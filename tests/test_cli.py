@@ -38,7 +38,7 @@ def test_the_river_basin_from_another_folder(tmp_path):
     [
         ("duopoly", [4.5, 4.5]),
         ("four_equilibria", [2, -2]),
-        ("bimatrix", [1 / 16, 0, 15 / 16, 0, 0, 0, 13 / 24, 0, 11 / 24]),
+        ("gompil_2", [1 / 16, 0, 15 / 16, 0, 0, 0, 13 / 24, 0, 11 / 24]),
     ],
 )
 def test_the_models_have_the_equilibria_they_state(name, expected):

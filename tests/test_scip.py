@@ -21,7 +21,7 @@ seeds = st.integers(0, 2**32 - 1)
 
 @pytest.fixture
 def example():
-    return runpy.run_path(str(MODELS / "bimatrix.py"))["game"]
+    return runpy.run_path(str(MODELS / "gompil_2.py"))["game"]
 
 
 def equilibrium(game, **options):

@@ -93,7 +93,7 @@ def test_the_search_starts_from_the_variables_values_unless_told_otherwise():
 
 
 def test_the_bimatrix_model():
-    game = runpy.run_path(str(MODELS / "bimatrix.py"))["game"]
+    game = runpy.run_path(str(MODELS / "gompil_2.py"))["game"]
     found = equilibrium(newton(game, restarts=40))
     assert found == exactly([1 / 16, 0, 15 / 16, 0, 0, 0, 13 / 24, 0, 11 / 24])
 

@@ -15,7 +15,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from nashopt.algebra.functions import FUNCTIONS
+from nashopt.algebra.functions import EVERYWHERE, FUNCTIONS
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -212,6 +212,24 @@ def with_arguments(atom: Atom, *arguments: Formula) -> Formula:
     if isinstance(atom, Power):
         return arguments[0] ** atom.exponent
     return call(atom.function, arguments[0])
+
+
+def may_be_undefined(formula: Formula) -> bool:
+    """Whether it holds a root, a division or a function that is not defined everywhere."""
+    return any(
+        (isinstance(atom, Power) and (atom.exponent < 0 or not atom.exponent.is_integer()))
+        or (isinstance(atom, Call) and FUNCTIONS[atom.function].domain != EVERYWHERE)
+        for atom in formula.nested_atoms()
+    )
+
+
+def is_smooth(formula: Formula) -> bool:
+    """Whether it has derivatives everywhere."""
+    has_kink = any(
+        isinstance(atom, Call) and atom.function in ("abs", "sign")
+        for atom in formula.nested_atoms()
+    )
+    return not (has_kink or may_be_undefined(formula))
 
 
 def total(parts: Iterable[Formula | float]) -> Formula:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nashopt.algebra.curvature import CONCAVE, CONVEX, Curvature, curvature
+from nashopt.algebra.evaluation import Evaluator
 from nashopt.algebra.formula import Array, Formula, exact_sum
 from nashopt.algebra.functions import Interval
 from nashopt.algebra.intervals import times
@@ -29,6 +30,9 @@ class Row:
             self.lower == -math.inf or CONCAVE in shape
         )
 
+    def is_convex_on(self, box: list[Interval]) -> bool:
+        return self.is_convex_for(curvature(self.body, box))
+
     def excess(self, value: float) -> float:
         """How far the value lies outside the row's range; infinite if it is undefined."""
         return (
@@ -38,21 +42,35 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimize the objective subject to the rows, the bounds and integrality."""
+    """Minimize the objective subject to the rows, the bounds and integrality.
+
+    In each group of `exclusive`, at most one variable is not zero: an SOS1 constraint.
+    """
 
     objective: Formula
     rows: list[Row]
     lower: Array
     upper: Array
     integer: NDArray[np.bool_]
+    exclusive: tuple[tuple[int, ...], ...] = ()
 
     @property
     def size(self) -> int:
         return len(self.lower)
 
     @property
+    def formulas(self) -> list[Formula]:
+        return [self.objective, *(row.body for row in self.rows)]
+
+    @property
     def has_linear_rows(self) -> bool:
         return all(row.body.is_affine for row in self.rows)
+
+    def holds(self, x: Array, error: float = 0.0) -> bool:
+        """Whether x is within the bounds and the rows, but for an absolute error."""
+        at = Evaluator(x)
+        is_inside = ((self.lower - error <= x) & (x <= self.upper + error)).all()
+        return bool(is_inside) and all(row.excess(at(row.body)) <= error for row in self.rows)
 
     @cached_property
     def row_bounds(self) -> tuple[Array, Array]:
@@ -79,7 +97,7 @@ class Program:
         return (
             not self.integer.any()
             and CONVEX in curvature(self.objective, self.box)
-            and all(row.is_convex_for(curvature(row.body, self.box)) for row in self.rows)
+            and all(row.is_convex_on(self.box) for row in self.rows)
         )
 
 

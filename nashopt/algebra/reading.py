@@ -302,15 +302,15 @@ def variable_range(var: Any) -> tuple[float, float, bool]:
     return low, high, integer
 
 
-def check_components(model: Any) -> None:
-    """Refuse a model that holds anything which formulas and rows cannot express."""
+def check_components(model: Any, also: tuple[Any, ...] = ()) -> None:
+    """Refuse a model that holds anything but formulas, rows and the kinds in `also`."""
     if not model.active:
         raise InputError(
             f"the model {model.name} is deactivated, which hides all its constraints; activate it"
         )
     for block in model.block_data_objects(active=True):
         for component in block.component_objects(active=True, descend_into=False):
-            if advice := _objection(component):
+            if component.ctype not in also and (advice := _objection(component)):
                 raise UnsupportedError(
                     f"{component.name} is a {component.ctype.__name__}, "
                     f"which is not supported; {advice}"

@@ -1,16 +1,17 @@
 """Writes formulas as Pyomo expressions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.core as pyo
 
 from nashopt.algebra.evaluation import Translator
+from nashopt.algebra.formula import Formula
 from nashopt.algebra.program import Row
 
 
-def pyomo_writer(variables: Sequence[Any]) -> Translator:
+def pyomo_writer(variables: Any) -> Translator:
     return Translator(
         variables,
         pyo.quicksum,
@@ -25,7 +26,7 @@ def pyomo_bounds(lower: float, upper: float) -> tuple[float | None, float | None
     )
 
 
-def pyomo_constraint(row: Row, write: Translator) -> tuple[Any, ...]:
+def pyomo_constraint(row: Row, write: Callable[[Formula], Any]) -> tuple[Any, ...]:
     """The tuple form, which Pyomo accepts even where the body is a constant."""
     lower, upper = pyomo_bounds(row.lower, row.upper)
     body = write(row.body)

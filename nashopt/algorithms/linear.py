@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from nashopt.algebra.formula import Array, Indices
+from nashopt.backends.base import load
 
 _LARGEST_DENSE = 400
 _DENSEST_SPARSE = 0.05
@@ -14,9 +15,7 @@ def assemble(rows: Indices, columns: Indices, entries: Array, size: int) -> Any:
     """The matrix with these entries; repeated positions add up."""
     if size <= _LARGEST_DENSE or len(entries) > _DENSEST_SPARSE * size**2:
         return np.bincount(rows * size + columns, entries, size**2).reshape(size, size)
-    from scipy.sparse import csc_array
-
-    return csc_array((entries, (rows, columns)), shape=(size, size))
+    return load("scipy.sparse").csc_array((entries, (rows, columns)), shape=(size, size))
 
 
 def solve_linear(matrix: Any, right: Array) -> Array | None:

@@ -1,5 +1,7 @@
 """What a running method shares with `solve`: the clock, the history and the best verdict."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from nashopt.algebra.formula import Array
@@ -16,6 +18,15 @@ _GRACE_SECONDS = 0.3
 """The least time a certificate gets, so that the last point is judged even when time is up."""
 
 
+@dataclass
+class Listing:
+    """What an enumeration knows about its own list. `doubt` says why it may have gaps."""
+
+    is_exhaustive: bool = False
+    has_continuum: bool = False
+    doubt: str = ""
+
+
 class Search(Run):
     """A method calls `record` at each iteration and `submit` for each point it ends at.
 
@@ -24,6 +35,8 @@ class Search(Run):
         variational: True insists on common multipliers, False asks for separate ones.
         remark: where the method stopped, for the message if that is no equilibrium.
         proof_of_emptiness: why no profile is feasible, if that was proved.
+        proof_of_absence: why no equilibrium exists, and the bound behind that, if it was proved.
+        refuted: the verdicts that hold a profitable deviation.
     """
 
     def __init__(
@@ -43,8 +56,10 @@ class Search(Run):
         self.tol = tol
         self.variational = variational
         self.best: Verdict | None = None
+        self.refuted: list[Verdict] = []
         self.remark = ""
         self.proof_of_emptiness: str | None = None
+        self.proof_of_absence: tuple[str, float] | None = None
         self._unjudged: Array | None = None
 
     def record(self, point: Array, **figures: float) -> None:
@@ -68,6 +83,8 @@ class Search(Run):
             self.snapshot, point, self.tol, Deadline(seconds), self.counts, multipliers
         )
         self._unjudged = None
+        if verdict.status is Status.NOT_EQUILIBRIUM and not verdict.violation:
+            self.refuted.append(verdict)
         if self.best is None or self._rank(verdict) < self._rank(self.best):
             self.best = verdict
         return verdict
@@ -82,6 +99,12 @@ class Search(Run):
         """Whether nothing refutes the point, and it is variational unless that was declined."""
         is_right_kind = self.variational is False or verdict.variational is not False
         return verdict.status is not Status.NOT_EQUILIBRIUM and is_right_kind
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether a wanted point is known, or a proof that there is none."""
+        has_proof = bool(self.proof_of_emptiness or self.proof_of_absence)
+        return has_proof or (self.best is not None and self.is_wanted(self.best))
 
     def default_start(self) -> Array:
         """`start`, completed by the barycentre of a finite game, or else by zero within bounds."""

@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -121,11 +122,12 @@ class Backend(ABC):
     """
 
     name: ClassVar[str]
+    _takes_sos: ClassVar[bool] = False
 
     def __init__(
         self, model: Any, options: Mapping[str, Any] | None = None, *, verbose: bool = False
     ) -> None:
-        self._tracker = ModelTracker(model)
+        self._tracker = ModelTracker(model, takes_sos=self._takes_sos)
         self._options = dict(options or {})
         self._verbose = verbose
 
@@ -159,8 +161,26 @@ def _without_variables(program: Program) -> Outcome:
 
 
 def load(module: str) -> Any:
-    """Import a solver on first use."""
+    """Import a solver, or SciPy, on first use."""
+    if module in sys.modules:
+        return sys.modules[module]
     try:
+        if module.startswith(("scipy", "cyipopt")) and "scipy" not in sys.modules:
+            _import_scipy_alone()
         return importlib.import_module(module)
     except (ImportError, OSError) as error:
         raise SolverError(f"cannot load {module} ({error}); reinstall nashopt-pyomo") from None
+
+
+def _import_scipy_alone() -> None:
+    """Pyomo hooks the import of SciPy to load scipy.stats too, which takes most of a second.
+
+    Without the hook, it still does so when it first needs SciPy itself.
+    """
+    hooks = [hook for hook in sys.meta_path if type(hook).__module__.startswith("pyomo.")]
+    for hook in hooks:
+        sys.meta_path.remove(hook)
+    try:
+        importlib.import_module("scipy")
+    finally:
+        sys.meta_path[:0] = hooks

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from nashopt.algebra.evaluation import Evaluator, Translator
-from nashopt.algebra.formula import Array, Call, Power
-from nashopt.algebra.functions import EVERYWHERE, FUNCTIONS
+from nashopt.algebra.formula import Array, may_be_undefined
 from nashopt.algebra.program import Program
 from nashopt.algebra.writing import pyomo_bounds
 from nashopt.backends.base import Backend, Outcome, Stop, load
@@ -28,6 +27,11 @@ _STOPS = {
     "terminate": Stop.INTERRUPTED,
     "unknown": Stop.FAILED,
 }
+_EMPHASES = {
+    "heuristics": "setHeuristics",
+    "presolving": "setPresolve",
+    "separating": "setSeparating",
+}
 INFINITY = 1e20
 
 
@@ -39,12 +43,15 @@ class Scip(Backend):
     """
 
     name = "SCIP"
+    _takes_sos = True
 
     def _run(self, reading: Reading, deadline: Deadline) -> Outcome:
         program = reading.program
         solver = load("pyscipopt").Model()
         solver.hideOutput(not self._verbose)
-        if _may_be_undefined(program):
+        # SCIP 10's search for symmetries crashes the process on some nonlinear models.
+        solver.setParam("misc/usesymmetry", 0)
+        if any(map(may_be_undefined, program.formulas)):
             # SCIP would fix a monotone variable at its bound, even outside the function's domain,
             # and then call the start optimal or the program infeasible.
             solver.setParam("misc/allowstrongdualreds", False)
@@ -52,8 +59,12 @@ class Scip(Backend):
         with silence(not self._verbose):
             for name, value in self._options.items():
                 try:
-                    solver.setParam(name, value)
-                except (KeyError, ValueError, TypeError, LookupError, OverflowError):
+                    if name in _EMPHASES:
+                        level = getattr(load("pyscipopt").SCIP_PARAMSETTING, value.upper())
+                        getattr(solver, _EMPHASES[name])(level)
+                    else:
+                        solver.setParam(name, value)
+                except (AttributeError, ValueError, TypeError, LookupError, OverflowError):
                     raise self._bad_option(name, value) from None
             try:
                 variables = _Loader(solver, program).load(reading.start())
@@ -68,15 +79,6 @@ class Scip(Backend):
         return outcome
 
 
-def _may_be_undefined(program: Program) -> bool:
-    return any(
-        (isinstance(atom, Power) and (atom.exponent < 0 or not atom.exponent.is_integer()))
-        or (isinstance(atom, Call) and FUNCTIONS[atom.function].domain != EVERYWHERE)
-        for formula in (program.objective, *(row.body for row in program.rows))
-        for atom in formula.nested_atoms()
-    )
-
-
 def _outcome(solver: Any, variables: list[Any], program: Program) -> Outcome:
     status = solver.getStatus()
     stop = _STOPS.get(status, Stop.OTHER_LIMIT)
@@ -87,7 +89,7 @@ def _outcome(solver: Any, variables: list[Any], program: Program) -> Outcome:
         return Outcome(stop, status, bound=bound)
     best = solver.getBestSol()
     values = np.array([solver.getSolVal(best, var) for var in variables])
-    if stop is not Stop.OPTIMAL or program.integer.any():
+    if stop is not Stop.OPTIMAL or program.integer.any() or program.exclusive:
         return Outcome(stop, status, values, bound)
     return Outcome(stop, status, values, bound, partial(recover_duals, program, values))
 
@@ -111,6 +113,8 @@ class _Loader:
             if math.isfinite(low) or math.isfinite(high):
                 body = write(row.body.with_constant(0.0))
                 solver.addCons(self._scip.ExprCons(body, *pyomo_bounds(low, high)))
+        for group in program.exclusive:
+            solver.addConsSOS1([variables[j] for j in group])
 
         guess = list(zip(variables, start.tolist(), strict=True))
         if program.objective.is_affine:

@@ -19,7 +19,7 @@ from nashopt.algebra.reading import (
     variable_range,
 )
 from nashopt.backends.tracked import TrackedRow, TrackedSum
-from nashopt.errors import InputError, located
+from nashopt.errors import InputError, UnsupportedError, located
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,8 @@ class Reading:
 
 
 class ModelTracker:
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, *, takes_sos: bool) -> None:
+        self._takes_sos = takes_sos
         if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
             raise InputError(f"a solver needs a concrete Pyomo model, not {type(model).__name__}")
         self._model = model
@@ -88,10 +89,11 @@ class ModelTracker:
             except InputError as error:
                 raise _in_constraint(row.constraint, error) from None
         old = last.program
-        return replace(last, program=Program(objective, rows, old.lower, old.upper, old.integer))
+        program = Program(objective, rows, old.lower, old.upper, old.integer, old.exclusive)
+        return replace(last, program=program)
 
     def _read_everything(self) -> Reading:
-        check_components(self._model)
+        check_components(self._model, (pyo.SOSConstraint,) if self._takes_sos else ())
         declared = list(active_data(self._model, pyo.Var))
         if self._variables_have_changed(declared):
             self._forget()
@@ -103,6 +105,7 @@ class ModelTracker:
 
         sign, objective = self._read_objective()
         rows = self._read_rows()
+        exclusive = self._read_exclusive() if self._takes_sos else ()
         ranges = np.array([variable_range(var) for var in self._variables]).reshape(-1, 3)
         self._has_moving_bounds = not all(
             is_constant(bound)
@@ -111,7 +114,7 @@ class ModelTracker:
             if bound is not None
         )
         program = Program(
-            objective, rows, ranges[:, 0].copy(), ranges[:, 1].copy(), ranges[:, 2] > 0
+            objective, rows, ranges[:, 0].copy(), ranges[:, 1].copy(), ranges[:, 2] > 0, exclusive
         )
         return Reading(
             program,
@@ -146,6 +149,15 @@ class ModelTracker:
         if self._signed is None or self._signed[:2] != (formula, sign):
             self._signed = formula, sign, formula * sign
         return self._signed[2]
+
+    def _read_exclusive(self) -> tuple[tuple[int, ...], ...]:
+        groups = []
+        for sos in active_data(self._model, pyo.SOSConstraint):
+            members = list(sos.get_variables())
+            if sos.level != 1 or any(var.fixed for var in members):
+                raise UnsupportedError(f"{sos.name} must be an SOS1 with no fixed variable")
+            groups.append(tuple(map(self._column, members)))
+        return tuple(groups)
 
     def _read_rows(self) -> list[Row]:
         active = {id(row): row for row in active_data(self._model, pyo.Constraint)}

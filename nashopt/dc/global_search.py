@@ -35,9 +35,13 @@ class Landscape(ABC):
     def escape(self, y: Array) -> Array | None:
         """Stage b): a feasible point from y, by the linearized problem or by a local search."""
 
-    def level_problem(self, u: Array, level: float) -> float | None:
-        """Stage c): max ∇h(v)·(u − v) over h(v) = level. None compares values of F instead."""
-        return None
+    def improvement(self, u: Array, y: Array, gamma: float, zeta: float) -> float:
+        """Stages c) and d): η, a lower bound on ζ − F(u), for the u that y led to.
+
+        By default it is the direct comparison. With the level problem it is
+        γ − g(u) + max ∇h(v)·(u − v) over h(v) = γ − ζ.
+        """
+        return zeta - self.value(u)
 
 
 def global_search(
@@ -49,7 +53,7 @@ def global_search(
     optimum.
 
     Args:
-        gammas: the grid on [γ−, γ+].
+        gammas: the grid on [γ−, γ+]; just infinity where the points are not bound to a level.
         nu: a point y of the level surface is tried only if g(y) ≤ γ + ν|γ|.
     """
     failures = 0
@@ -68,14 +72,11 @@ def _improve(
     landscape: Landscape, centre: Array, gamma: float, nu: float, run: Run
 ) -> Generator[Array, None, Array | None]:
     zeta = landscape.value(centre)
-    level = gamma - zeta
-    for y in _timed(landscape.level_points(centre, level), run):
+    for y in _timed(landscape.level_points(centre, gamma - zeta), run):
         if landscape.g(y) > gamma + nu * abs(gamma) or (u := landscape.escape(y)) is None:
             continue
         yield u
-        reach = landscape.level_problem(u, level)
-        eta = zeta - landscape.value(u) if reach is None else gamma - landscape.g(u) + reach
-        if eta > landscape.progress:
+        if landscape.improvement(u, y, gamma, zeta) > landscape.progress:
             return u
     return None
 

@@ -1,9 +1,27 @@
 """Builders that turn a game into an ordinary Pyomo model. Nothing here solves."""
 
 from nashopt.reformulations.anchor import move_to
+from nashopt.reformulations.best_responses import best_responses
 from nashopt.reformulations.bilinear import bilinear
 from nashopt.reformulations.bimatrix_bilinear import bimatrix_bilinear
 from nashopt.reformulations.block_lp import block_lp
+from nashopt.reformulations.cones import cone_depth, cone_side
+from nashopt.reformulations.cut_master import cut_master
 from nashopt.reformulations.linearized import linearized
+from nashopt.reformulations.minorant import minorant
+from nashopt.reformulations.regularized_gap import linearized_gap, regularized_response
 
-__all__ = ["bilinear", "bimatrix_bilinear", "block_lp", "linearized", "move_to"]
+__all__ = [
+    "best_responses",
+    "bilinear",
+    "bimatrix_bilinear",
+    "block_lp",
+    "cone_depth",
+    "cone_side",
+    "cut_master",
+    "linearized",
+    "linearized_gap",
+    "minorant",
+    "move_to",
+    "regularized_response",
+]

@@ -120,6 +120,9 @@ class GameLandscape(Landscape):
                 return game.matrix @ unit + 1
         return game.on_simplices(self._run.rng.gamma(self._run.rng.uniform(0.1, 1), size=game.size))
 
+    def improvement(self, u: Array, y: Array, gamma: float, zeta: float) -> float:
+        return gamma - self.g(u) + self.level_problem(u, gamma - zeta)
+
     def level_problem(self, u: Array, level: float) -> float:
         """The maximum is at the multiple of u that lies on the surface."""
         return 2 * (math.sqrt(max(self._split.h(u), 0.0) * level) - level)

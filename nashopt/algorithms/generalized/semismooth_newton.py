@@ -12,6 +12,7 @@ from nashopt.algorithms.generalized.starts import Starts
 from nashopt.algorithms.linear import solve_damped, solve_linear
 from nashopt.algorithms.search import Search
 from nashopt.certificate.units import variable_units
+from nashopt.games.quadratic_view import why_not_continuous
 from nashopt.games.snapshot import Snapshot
 from nashopt.options import checked_count
 from nashopt.reformulations.kkt import KKTSystem
@@ -24,11 +25,7 @@ _ROUNDS = 4
 
 
 def misfit(snapshot: Snapshot) -> str | None:
-    if snapshot.has_integers:
-        form = snapshot.form
-        name = form.variable_names[int(form.integer.argmax())]
-        return f"it needs continuous variables, and {name} is an integer"
-    return None
+    return why_not_continuous(snapshot.form) if snapshot.has_integers else None
 
 
 def semismooth_newton(search: Search, *, max_iterations: int = 300, restarts: int = 0) -> None:

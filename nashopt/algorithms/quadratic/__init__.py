@@ -1,0 +1,1 @@
+"""Methods for nonconvex and integer games, which can prove that no equilibrium exists."""

@@ -1,0 +1,207 @@
+"""Deviation cuts: a pure equilibrium of a nonconvex or integer game, or a proof of none."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nashopt.algebra.evaluation import Evaluator
+from nashopt.algebra.formula import Array, may_be_undefined
+from nashopt.algorithms.quadratic.bounds import bounded_box, feasible_start
+from nashopt.algorithms.quadratic.finishing import Finisher
+from nashopt.algorithms.search import Search
+from nashopt.backends import Scip, Solution, Stop
+from nashopt.certificate.verdict import Verdict
+from nashopt.games.working import WorkingGame
+from nashopt.options import checked_count, checked_solver_options
+from nashopt.reformulations.cut_master import ALLOWANCE, CutMaster
+from nashopt.status import Status
+
+RADIUS = 1e-4
+"""In working units, how far apart two points must be to count as two."""
+_QUICK = {"heuristics": "off", "separating": "off", "propagating/obbt/freq": -1}
+"""The master problem is decided by branching: these make it about three times faster."""
+_FOR_INTEGERS = {
+    "separating/maxroundsroot": 3,
+    "separating/maxrounds": 1,
+    "presolving/maxrestarts": 0,
+}
+"""Products of integers do need cutting planes."""
+_CHASE = 6
+_SECOND_OPINION = {"presolving/maxrounds": 0, "randomization/permutationseed": 1}
+_SHARES = (0.5, 0.7, 0.85, 0.95, 0.99)
+
+
+def cuts(
+    search: Search, *, max_iterations: int = 10_000, solver_options: Mapping[str, Any] | None = None
+) -> None:
+    """Solve the master problem, and cut its point off by the deviations that refute it.
+
+    Args:
+        max_iterations: the most master problems.
+        solver_options: SCIP's own parameters, for the master problem.
+    """
+    most = checked_count("max_iterations", max_iterations)
+    options = checked_solver_options(solver_options)
+    if feasible_start(search) is None:
+        return
+    working = WorkingGame(search.snapshot.form, bounded_box(search))
+    form = search.snapshot.form
+    has_choice = form.has_shared and form.structure.coupled and not form.integer.any()
+    if has_choice and search.variational is not False:
+        CutSearch(search, working, most, options, variational=True).next_candidate()
+        if search.variational or search.limit or search.is_settled:
+            return
+        search.variational = False
+        if search.is_settled:
+            return
+    loop = CutSearch(search, working, most, options, variational=False)
+    if loop.next_candidate() is None and loop.is_exhausted:
+        if loop.doubt:
+            search.limit = f"a proof that does not hold, as {loop.doubt}"
+        else:
+            search.proof_of_absence = loop.proof()
+
+
+class CutSearch:
+    """The master problem, with the cuts found so far.
+
+    Attributes:
+        is_exhausted: the master problem has no solution left.
+        doubt: why that would not prove that no equilibrium is left.
+    """
+
+    def __init__(
+        self,
+        search: Search,
+        working: WorkingGame,
+        most: int,
+        options: dict[str, Any],
+        *,
+        variational: bool,
+    ) -> None:
+        self._search, self._working, self._most = search, working, most
+        self._form = form = working.form
+        self._options = (_FOR_INTEGERS if form.integer.any() else _QUICK) | options
+        self._is_discrete = bool((form.integer | (form.lower == form.upper)).all())
+        self._chased: set[bytes] = set()
+        self.master = CutMaster(working, variational=variational)
+        self._backend = Scip(self.master.model, self._options)
+        self._finisher = Finisher(form, common=False)
+        self._visited: list[Array] = []
+        self._repeats: list[Array] = []
+        self._deviations = self._iterations = 0
+        self.switches = np.zeros(0)
+        self.is_exhausted = False
+        self.doubt = ""
+        if any(map(may_be_undefined, [*form.costs, *form.feasible_set.formulas])):
+            self.doubt = "SCIP is not reliable at the edge of a function's domain"
+        for verdict in search.refuted:
+            self._cut(verdict)
+
+    def proof(self) -> tuple[str, float]:
+        bound = ALLOWANCE * float(self._working.scales.min())
+        reason = (
+            f"with cuts for {self._deviations} deviations, SCIP found that every profile fails an "
+            f"optimality condition or leaves some player a gain of at least {bound:.3g}"
+        )
+        return reason, bound
+
+    def next_candidate(self) -> Verdict | None:
+        """The next point of the master problem that the certificate does not refute."""
+        search = self._search
+        while self._iterations < self._most:
+            self._iterations += 1
+            if (solution := self._solve_master()) is None:
+                return None
+            u = solution[self.master.profile]
+            u = np.where(self._form.integer, np.round(u), u)
+            self.switches = solution[self.master.switches]
+            finished = self._finisher.finish(u, 1e-5)
+            verdict = search.submit(self._working.unscaled(u if finished is None else finished))
+            is_refuted = verdict.status is Status.NOT_EQUILIBRIUM
+            if is_refuted:
+                self._cut(verdict)
+                self._exclude_if_stuck(u, verdict)
+            gains = [regret.deviation.gain for regret in verdict.regrets]
+            search.note(gain=max(gains, default=np.nan), deviations=self._deviations)
+            if not is_refuted:
+                self._chased.add(verdict.point.tobytes())
+                return verdict
+            if self._is_discrete and (found := self._chase(verdict)):
+                return found
+        search.limit = "the iteration limit"
+        return None
+
+    def _chase(self, verdict: Verdict) -> Verdict | None:
+        """Follow the deviations for a few moves: each gives cuts for far less than a master."""
+        for _ in range(_CHASE):
+            movers = [i for i, regret in enumerate(verdict.regrets) if regret.is_refuted]
+            if not movers:
+                return None
+            point = verdict.with_deviations([self._search.rng.choice(movers)])
+            if (key := point.tobytes()) in self._chased:
+                return None
+            self._chased.add(key)
+            verdict = self._search.submit(point)
+            if verdict.status is not Status.NOT_EQUILIBRIUM:
+                return verdict
+            self._cut(verdict)
+        return None
+
+    def _solve_master(self) -> Solution | None:
+        search = self._search
+        solution = search.resolve(self._backend, "master", only_parameters=False)
+        if solution.stop in (Stop.INFEASIBLE, Stop.INFEASIBLE_OR_UNBOUNDED):
+            # A claim rests on this, so a second run that shares no reductions must agree.
+            second = Scip(self.master.model, self._options | _SECOND_OPINION)
+            solution = search.resolve(second, "master", only_parameters=False)
+            self.is_exhausted = solution.stop is Stop.INFEASIBLE
+        if solution.values is None and not self.is_exhausted:
+            search.limit = f"SCIP, which ended the master problem with {solution.message!r}"
+        return None if solution.values is None else solution
+
+    def _exclude_if_stuck(self, u: Array, verdict: Verdict) -> None:
+        """A cut can be too shallow for SCIP's tolerance, or hold with equality at its own point."""
+        repeats = sum(np.abs(u - earlier).max() <= RADIUS for earlier in self._visited)
+        self._visited.append(u)
+        if self._is_discrete or repeats > 1 or verdict.violation:
+            self.master.exclude(u, 10 * RADIUS)
+            if not self._is_discrete:
+                self.doubt = "a point that no cut removed was excluded with its neighbourhood"
+
+    def exclude_repeat(self, u: Array) -> None:
+        """The tolerance let the master problem return next to a point that was excluded."""
+        self._repeats.append(u)
+        returns = sum(np.abs(u - earlier).max() <= RADIUS for earlier in self._repeats)
+        self.master.exclude(u, RADIUS * 10**returns)
+        if returns > 1:
+            self.doubt = "a wide neighbourhood of one equilibrium was not searched"
+
+    def _cut(self, verdict: Verdict) -> None:
+        form, u = self._form, self._working.scaled(verdict.point)
+        for player, regret in enumerate(verdict.regrets):
+            if not regret.is_refuted:
+                continue
+            self._deviations += 1
+            block = form.blocks[player]
+            target = self._working.scaled(verdict.with_deviations([player]))
+            rows = [form.constraints[k] for k in form.own_rows[player]]
+            private = [row for row in rows if row.body.variables <= set(block)]
+            at = Evaluator(target)
+            # A strategy that bends a constraint could cut off an equilibrium.
+            if np.abs(target).max() > 1e6 or any(r.excess(at(r.body)) > 1e-7 for r in private):
+                continue
+            self.master.forbid_strategy(player, target[block])
+            if len(private) < len(rows):
+                self.master.forbid_move(player, self._shortened(player, u, target)[block])
+
+    def _shortened(self, player: int, u: Array, target: Array) -> Array:
+        """The move to the target, cut short to stay feasible when the rivals move a bit."""
+        cost, move = self._form.own_costs[player], target - u
+        now, best = Evaluator(u)(cost), Evaluator(target)(cost)
+        for share in _SHARES:
+            short = np.where(self._form.integer, move, share * move)
+            if now - Evaluator(u + short)(cost) >= (now - best) / 3:
+                return short
+        return move

@@ -1,0 +1,123 @@
+"""Problems (13) to (15) of Minarchenko (2023): whether a payoff is quasiconcave."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from nashopt.algebra.formula import Array, Formula, total
+from nashopt.algebra.matrices import hessian_of, multiplied_out, slopes_of
+from nashopt.algebra.program import Program, Row
+from nashopt.errors import UnsupportedError
+from nashopt.games.base import BaseGame
+from nashopt.games.form import StandardForm
+from nashopt.games.quadratic_view import why_not_quadratic
+from nashopt.games.snapshot import Snapshot
+from nashopt.games.validation import player_number
+from nashopt.options import checked_word
+from nashopt.reformulations.program import program_model
+
+_FLAT = 1e-11
+
+
+def cone_depth(game: BaseGame, player: int | str) -> Any:
+    """Problem (13). A negative optimum shows that the player's payoff is not quasiconcave.
+
+        minimize    ψ₁(x) = f(x) − δ(x_−i) = ½∇f·B⁺·∇f   over x in X          `cost`
+
+    >>> from nashopt import QuadraticGame
+    >>> game = QuadraticGame([1], [[2]], [4], sense="max", lower=0, upper=1)
+    >>> print(cone_depth(game, 0).cost.expr)
+    4.0*x[0] + x[0]*x[0] + 4.0
+    """
+    cones = _cones(game, player)
+    return cones.model(cones.depth)
+
+
+def cone_side(game: BaseGame, player: int | str, sense: str = "min") -> Any:
+    """Problem (14), or (15) with `sense="max"`. Quasiconcavity needs ψ₂ to keep one sign.
+
+        minimize    ψ₂(x) = w·∇f(x)   over x in X                             `cost`
+
+    w is the eigenvector of B's largest eigenvalue, with its largest entry positive.
+    """
+    cones = _cones(game, player)
+    model = cones.model(cones.slopes[0])
+    if checked_word("sense", sense, ("min", "max")) == "max":
+        model.cost.sense = pyo.maximize
+    return model
+
+
+def _cones(game: BaseGame, player: int | str) -> "Cones":
+    form = Snapshot(game).form
+    if reason := why_not_quadratic(form):
+        raise UnsupportedError(f"the quasiconcavity check does not fit this game: {reason}")
+    cones = Cones(form, player_number(player, form.player_names))
+    if not len(cones.eigenvalues):
+        raise UnsupportedError(f"equalities leave player {player!r} no direction to move in")
+    return cones
+
+
+class Cones:
+    """A player's payoff f along the eigenvectors of its Hessian B.
+
+    Theorem 1 holds for sets with an interior, so B is restricted to the directions that the
+    equalities leave free.
+
+    Attributes:
+        eigenvalues: from the largest down; exactly 0 where only rounding differs from that.
+        axes: the eigenvectors, as columns over all the game's variables.
+        slopes: f's derivative along each.
+        domain: the profiles at which the player may stand, with integrality left out.
+    """
+
+    def __init__(self, form: StandardForm, player: int) -> None:
+        block = form.blocks[player]
+        rows: list[Row] = [
+            row
+            for row in form.constraints
+            if player in row.players or row.body.variables.isdisjoint(block)
+        ]
+        self.domain = Program(Formula(), rows, form.lower, form.upper, np.zeros(form.size, bool))
+        own = [j for j in block if form.lower[j] < form.upper[j]]
+        normals = [slopes_of(row.body, form.size)[own] for row in rows if row.lower == row.upper]
+        basis = _null_space(np.reshape(normals, (len(normals), len(own))))
+        hessian = -hessian_of(multiplied_out(form.own_costs[player]), own)
+        values, vectors = np.linalg.eigh(basis.T @ hessian @ basis)
+        values[np.abs(values) <= _FLAT * np.abs(hessian).max(initial=0.0)] = 0.0
+        self.eigenvalues = values[::-1]
+        self.axes = np.zeros((form.size, len(values)))
+        self.axes[own] = (basis @ vectors)[:, ::-1]
+        for axis in self.axes.T:
+            axis *= np.sign(axis[np.abs(axis).argmax()])
+        marginal = {j: multiplied_out(form.marginal_costs.get(j, Formula())) for j in own}
+        self.slopes = [
+            _without_rounding(total(marginal[j] * -float(axis[j]) for j in own), marginal)
+            for axis in self.axes.T
+        ]
+
+    @property
+    def depth(self) -> Formula:
+        """ψ₁."""
+        pairs = zip(self.slopes, self.eigenvalues.tolist(), strict=True)
+        return total((slope * slope).expanded * (0.5 / value) for slope, value in pairs if value)
+
+    def model(self, objective: Formula) -> Any:
+        start = np.clip(0.0, self.domain.lower, self.domain.upper)
+        return program_model(replace(self.domain, objective=objective), start)
+
+
+def _null_space(matrix: Array) -> Array:
+    lengths = np.linalg.norm(matrix, axis=1)
+    if not lengths.any():
+        return np.eye(matrix.shape[1])
+    _, singular, right = np.linalg.svd(matrix[lengths > 0] / lengths[lengths > 0, None])
+    return right[(singular > 1e-12).sum() :].T
+
+
+def _without_rounding(slope: Formula, parts: dict[int, Formula]) -> Formula:
+    """Drop what is left of terms that cancel, which an unbounded variable would magnify."""
+    sizes = {j: max(abs(part.linear.get(j, 0.0)) for part in parts.values()) for j in slope.linear}
+    kept = {j: c for j, c in slope.linear.items() if abs(c) > _FLAT * sizes[j]}
+    return Formula(slope.constant, kept)
