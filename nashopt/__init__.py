@@ -6,6 +6,7 @@ Everything else may change.
 
 from nashopt import backends, generators, reformulations
 from nashopt.certificate.verdict import Deviation
+from nashopt.comparison import Comparison, Trial, compare
 from nashopt.enumeration import Equilibria, equilibria
 from nashopt.errors import InputError, NashoptError, SolverError, UnsupportedError
 from nashopt.games.base import Structure
@@ -14,6 +15,7 @@ from nashopt.games.pyomo_game import Game
 from nashopt.games.quadratic import QuadraticGame
 from nashopt.quasiconcavity import PlayerShape, Quasiconcavity, check_quasiconcavity
 from nashopt.result import Result
+from nashopt.selection import best_equilibrium
 from nashopt.solve import solve, verify
 from nashopt.status import Status
 
@@ -21,6 +23,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BimatrixGame",
+    "Comparison",
     "Deviation",
     "Equilibria",
     "Game",
@@ -35,9 +38,12 @@ __all__ = [
     "SolverError",
     "Status",
     "Structure",
+    "Trial",
     "UnsupportedError",
     "backends",
+    "best_equilibrium",
     "check_quasiconcavity",
+    "compare",
     "equilibria",
     "generators",
     "reformulations",

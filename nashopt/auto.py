@@ -1,67 +1,71 @@
 """What `auto` tries, and in which order."""
 
+from nashopt.algorithms.feasible import feasible_start, master_box
 from nashopt.algorithms.finite.global_search import global_search
-from nashopt.algorithms.generalized.best_response import follow_deviations
-from nashopt.algorithms.generalized.semismooth_newton import semismooth_newton
-from nashopt.algorithms.quadratic.bounds import bounded_box, feasible_start
+from nashopt.algorithms.generalized.best_response import best_response
+from nashopt.algorithms.generalized.constrained_equation import InteriorMethod
+from nashopt.algorithms.generalized.interior_point import interior_point
+from nashopt.algorithms.generalized.restarting import LocalMethod, run_with_restarts, scaled_system
+from nashopt.algorithms.generalized.semismooth_newton import Newton
 from nashopt.algorithms.quadratic.cuts import cuts
 from nashopt.algorithms.search import Search
 from nashopt.errors import UnsupportedError
 from nashopt.options import checked_count
 from nashopt.status import Status
 
-_QUICK_RESTARTS = 1
-_QUICK_MOVES = 12
-
 
 def auto(search: Search, *, restarts: int = 40) -> None:
     """Cheap local attempts first, then a global method where one fits.
 
     Args:
-        restarts: further starts for a local method, where no global one takes over.
+        restarts: further starts for the local methods, where no global one takes over.
     """
-    restarts = checked_count("restarts", restarts)
-    snapshot = search.snapshot
+    restarts, snapshot = checked_count("restarts", restarts), search.snapshot
     if snapshot.polymatrix is not None:
         search.method = "global_search"
         global_search(search)
     elif snapshot.has_integers:
-        _decide_integer_game(search, restarts)
+        if not _try_cuts(search) and not search.is_settled:
+            search.method = "best_response"
+            best_response(search)
     else:
         _search_continuous_game(search, restarts)
 
 
-def _decide_integer_game(search: Search, restarts: int) -> None:
-    search.method = "best_response"
-    if (start := feasible_start(search)) is None:
-        return
-    is_bounded = _is_bounded(search)
-    follow_deviations(search, start, _QUICK_MOVES if is_bounded else 5 * restarts + 1)
-    if is_bounded and not search.is_settled:
-        search.method = "cuts"
-        cuts(search)
-
-
 def _search_continuous_game(search: Search, restarts: int) -> None:
-    search.method = "semismooth_newton"
-    form = search.snapshot.form
-    formulas = [*form.own_costs, *form.feasible_set.formulas]
-    is_quadratic = all(formula.is_quadratic for formula in formulas)
-    if is_quadratic and not all(form.structure.convex):
-        semismooth_newton(search, restarts=min(restarts, _QUICK_RESTARTS))
+    if search.snapshot.is_dense_affine and search.variational is not False:
+        search.method = "interior_point"
+        interior_point(search)
         if search.is_settled:
             return
-        if _is_bounded(search):
-            search.method, search.limit = "cuts", None
-            cuts(search)
-            return
-    semismooth_newton(search, restarts=restarts)
+    form = search.snapshot.form
+    scaled = scaled_system(search)
+    newton = ("semismooth_newton", Newton(search, scaled))
+    run_with_restarts(search, scaled, [newton], 0)
+    if search.is_settled:
+        return
+    if form.is_quadratic and not all(form.structure.convex) and _try_cuts(search):
+        return
+    _restart(search, restarts)
     if _is_refuted(search) and search.snapshot.has_shared and search.variational is None:
         search.variational = False
-        semismooth_newton(search, restarts=restarts // 2)
-    if _is_refuted(search) and _is_bounded(search):
-        search.method, search.limit = "cuts", None
-        cuts(search, max_iterations=10_000 if is_quadratic else 50)
+        _restart(search, restarts // 2)
+    if _is_refuted(search):
+        search.method = "best_response"
+        best_response(search, max_iterations=30)
+    if _is_refuted(search):
+        _try_cuts(search, 10_000 if form.is_quadratic else 50)
+
+
+def _restart(search: Search, restarts: int) -> None:
+    """Potential reduction fails least, and Newton's method is the faster and the more exact."""
+    scaled = scaled_system(search)
+    newton, interior = Newton(search, scaled), InteriorMethod(search, scaled)
+    methods: list[tuple[str, LocalMethod]] = [
+        ("constrained_equation", lambda x: newton.run(interior(x)[0])),
+        ("semismooth_newton", newton),
+    ]
+    run_with_restarts(search, scaled, methods, restarts)
 
 
 def _is_refuted(search: Search) -> bool:
@@ -69,13 +73,15 @@ def _is_refuted(search: Search) -> bool:
     return is_refuted and not search.proof_of_emptiness
 
 
-def _is_bounded(search: Search) -> bool:
+def _try_cuts(search: Search, most: int = 10_000) -> bool:
+    """Whether it ran, for which most games must be bounded."""
     method, search.method = search.method, "cuts"
     try:
-        bounded_box(search)
+        if feasible_start(search) is not None:
+            master_box(search)
     except UnsupportedError as error:
-        search.remark = f"{error}; at the best point"
+        search.method, search.remark = method, f"{error}; at the best point"
         return False
-    finally:
-        search.method = method
+    search.limit = None
+    cuts(search, max_iterations=most)
     return True

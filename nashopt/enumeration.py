@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from nashopt.algorithms.quadratic.enumeration import enumerate_by_cuts
-from nashopt.algorithms.search import Listing, Search
-from nashopt.certificate.verdict import Verdict
+from nashopt.algorithms.quadratic.enumeration import enumerate_pure
+from nashopt.algorithms.search import Listing, ListIsFull, Search
 from nashopt.games.base import BaseGame
 from nashopt.options import checked_count
 from nashopt.result import FORMAT_VERSION, Result
@@ -70,16 +69,14 @@ def equilibria(
     search = open_search(
         game, tol=tol, time_limit=time_limit, seed=seed, progress=progress, variational=variational
     )
-    listing = Listing()
-    verdicts: list[Verdict] = []
+    listing = Listing(most)
     with search.running():
-        for verdict in enumerate_by_cuts(search, listing):
-            verdicts.append(verdict)
-            if len(verdicts) == most:
-                search.limit = f"limit={most}"
-                break
+        try:
+            enumerate_pure(search, listing)
+        except ListIsFull:
+            search.limit = f"limit={most}"
     search.history = []
-    verdicts.sort(key=lambda verdict: verdict.point.round(9).tolist())
+    verdicts = sorted(listing.verdicts, key=lambda verdict: verdict.point.round(9).tolist())
     results = [certified_result(search, verdict) for verdict in verdicts]
     gap = _gap(search, listing)
     count = f"{len(results)} {'equilibrium' if len(results) == 1 else 'equilibria'}"
@@ -90,7 +87,9 @@ def equilibria(
 def _gap(search: Search, listing: Listing) -> str | None:
     """Why the list may be incomplete."""
     if not listing.is_exhaustive:
-        return f"there may be more: {listing.doubt or f'stopped by {search.limit}'}"
+        return (
+            f"there may be more: {f'stopped by {search.limit}' if search.limit else listing.doubt}"
+        )
     if listing.doubt:
         return f"there may be more: {listing.doubt}"
     if listing.has_continuum:

@@ -13,7 +13,15 @@ from nashopt.games.quadratic import QuadraticGame
 from nashopt.games.validation import as_list
 from nashopt.options import checked_count, checked_positive
 
-__all__ = ["bimatrix", "hexamatrix", "knapsack", "polymatrix", "quadratic"]
+__all__ = [
+    "bimatrix",
+    "hexamatrix",
+    "knapsack",
+    "monotone",
+    "network_cournot",
+    "polymatrix",
+    "quadratic",
+]
 
 
 def polymatrix(
@@ -106,6 +114,47 @@ def knapsack(items: int, players: int = 2, *, seed: int | None = 0, fill: float 
         ]
         payoff = sum(m.x[i, j] * worth[j] for j in goods)
         game.add_player(f"player {i + 1}", m.x[i, :], maximize=payoff)
+    return game
+
+
+def monotone(players: int, variables: int, rows: int, *, seed: int | None = 0) -> QuadraticGame:
+    """A strongly monotone game over [−1, 1] in each variable, with dense shared inequalities."""
+    sizes = [checked_count("variables", variables, 1)] * checked_count("players", players, 1)
+    rng, n = _generator(seed), sum(sizes)
+    root, skew = rng.standard_normal((2, n, n)) / n**0.5
+    skew *= np.arange(n)[:, None] // variables != np.arange(n) // variables
+    Q = root @ root.T + (skew - skew.T) / 2 + 0.1 * np.eye(n)
+    A = rng.standard_normal((checked_count("rows", rows), n))
+    d, b = rng.standard_normal(n), rng.uniform(0.1, 1, rows)
+    return QuadraticGame(sizes, Q, d, sense="min", lower=-1, upper=1, A=A, b=b)
+
+
+def network_cournot(firms: int, reach: int = 5, *, seed: int | None = 0) -> Game:
+    """Firms and markets on a ring. Each firm sells in `reach` markets near it: `q[firm, market]`.
+
+    Each firm has a capacity of its own, and each market one that its sellers share.
+    """
+    rng, reach = _generator(seed), checked_count("reach", reach, 1)
+    nodes, span = range(checked_count("firms", firms, reach)), min(3 * reach, firms)
+    markets = [sorted(((i + rng.permutation(span)[:reach]) % firms).tolist()) for i in nodes]
+    sellers: dict[int, list[int]] = {}
+    for i in nodes:
+        for k in markets[i]:
+            sellers.setdefault(k, []).append(i)
+    low, high = [20, 0.5, 2, 0.1, 5, 5], [40, 1.5, 8, 0.5, 20, 20]
+    choke, slope, cost, growth, output, demand = rng.uniform(low, high, (firms, 6)).T.tolist()
+    m = pyo.ConcreteModel(name="network_cournot")
+    m.q = pyo.Var([(i, k) for i in nodes for k in markets[i]], domain=pyo.NonNegativeReals)
+    sold = {k: sum(m.q[i, k] for i in sellers[k]) for k in sellers}
+    made = [sum(m.q[i, k] for k in markets[i]) for i in nodes]
+    m.plant = pyo.Constraint(nodes, rule=lambda m, i: made[i] <= output[i])
+    m.market = pyo.Constraint(sorted(sellers), rule=lambda m, k: sold[k] <= demand[k])
+    game = Game(m)
+    for i in nodes:
+        revenue = sum((choke[k] - slope[k] * sold[k]) * m.q[i, k] for k in markets[i])
+        profit = revenue - cost[i] * made[i] - growth[i] * made[i] ** 2
+        game.add_player(f"firm {i + 1}", [m.q[i, k] for k in markets[i]], maximize=profit)
+    game.add_shared(m.market)
     return game
 
 

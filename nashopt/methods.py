@@ -6,12 +6,22 @@ from dataclasses import dataclass
 from typing import Any
 
 from nashopt.algorithms.finite import global_search, mountain_climbing, scip, slsm, units
-from nashopt.algorithms.generalized import semismooth_newton
+from nashopt.algorithms.generalized import (
+    best_response,
+    constrained_equation,
+    fixed_point,
+    gap_minimization,
+    interior_point,
+    restarting,
+    semismooth_newton,
+)
 from nashopt.algorithms.quadratic import cuts, dc_gap, minorant
 from nashopt.algorithms.search import Search
 from nashopt.auto import auto
 from nashopt.errors import InputError, UnsupportedError
 from nashopt.games.snapshot import Snapshot
+
+SHARED_OPTIONS = ["tol", "time_limit", "start", "seed", "progress", "variational", "weights"]
 
 
 @dataclass(frozen=True)
@@ -37,7 +47,12 @@ def _fits_all(snapshot: Snapshot) -> None:
 
 METHODS = {
     "auto": Method(auto, _fits_all),
-    "semismooth_newton": Method(semismooth_newton.semismooth_newton, semismooth_newton.misfit),
+    "semismooth_newton": Method(semismooth_newton.semismooth_newton, restarting.misfit),
+    "constrained_equation": Method(constrained_equation.constrained_equation, restarting.misfit),
+    "interior_point": Method(interior_point.interior_point, interior_point.misfit),
+    "fixed_point": Method(fixed_point.fixed_point, fixed_point.misfit),
+    "gap_minimization": Method(gap_minimization.gap_minimization, restarting.misfit),
+    "best_response": Method(best_response.best_response, _fits_all),
     "scip": Method(scip.scip, units.misfit),
     "slsm": Method(slsm.slsm, units.misfit),
     "mountain_climbing": Method(mountain_climbing.mountain_climbing, units.misfit),
@@ -59,10 +74,9 @@ def check_choice(name: Any, options: dict[str, Any], snapshot: Snapshot) -> None
         )
     for option in options:
         if option not in method.options:
-            known = ["tol", "time_limit", "start", "seed", "progress", "variational"]
             raise InputError(
                 f"unknown option {option!r} for method {name!r}, "
-                f"which takes {', '.join(known + method.options)}"
+                f"which takes {', '.join(SHARED_OPTIONS + method.options)}"
             )
 
 

@@ -1,6 +1,7 @@
 """The multipliers of a result, looked up by the user's own constraints."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyomo.core as pyo
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from nashopt.algebra.formula import Array
-from nashopt.games.form import Constraint, Multipliers, StandardForm
+from nashopt.games.form import Constraint, Multipliers
 
 
 class MultiplierMap(Mapping[Any, Any]):
@@ -19,15 +20,15 @@ class MultiplierMap(Mapping[Any, Any]):
     multipliers for one constraint, the value is an array with one entry per player.
     """
 
-    def __init__(self, form: StandardForm | None = None, found: Multipliers | None = None) -> None:
+    def __init__(self, rows: list[Constraint], found: Multipliers | None, players: int) -> None:
         self._values: dict[Any, float | Array] = {}
         self._by_name: dict[str, float | Array] = {}
         self._groups: dict[str, list[float | Array]] = {}
         self._indexed: dict[str, dict[Any, float | Array]] = {}
-        if form is None or found is None:
+        if found is None:
             return
-        for row, by_player in zip(form.constraints, found, strict=True):
-            value = self._by_name[row.name] = _reported(row, by_player, len(form.sizes))
+        for row, by_player in zip(rows, found, strict=True):
+            value = self._by_name[row.name] = _reported(row, by_player, players)
             if isinstance(row.source, tuple):
                 self._values[row.name] = value
                 self._groups.setdefault(row.source[0], []).append(value)
@@ -83,7 +84,9 @@ def _stacked(values: list[float | Array]) -> Array:
 
 
 def _reported(row: Constraint, by_player: dict[int, float], players: int) -> float | Array:
-    values = {i: (mu if row.lower == row.upper else abs(mu)) + 0.0 for i, mu in by_player.items()}
     if len(set(by_player.values())) <= 1:
+        by_player = dict(islice(by_player.items(), 1))
+    values = {i: (mu if row.lower == row.upper else abs(mu)) + 0.0 for i, mu in by_player.items()}
+    if len(values) <= 1:
         return next(iter(values.values()), 0.0)
     return np.array([values.get(player, 0.0) for player in range(players)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from nashopt.algebra.evaluation import Evaluator
 from nashopt.algebra.formula import Array
-from nashopt.algorithms.quadratic.bounds import bounded_box, feasible_start
+from nashopt.algorithms.feasible import bounded_box, feasible_start
 from nashopt.algorithms.quadratic.quasiconcavity import PlayerCheck
 from nashopt.algorithms.search import Search
 from nashopt.errors import UnsupportedError

@@ -5,7 +5,8 @@ from __future__ import annotations
 import html
 import io
 import shutil
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rich import box
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from nashopt.result import Result
 
 _COLUMNS = ("player", "strategy", "payoff", "regret", "threshold")
+_PLAIN = "tex2jax_ignore mathjax_ignore"
 _MOST_VARIABLES = 10
 _MOST_PLAYERS = 30
 _MOST_EQUILIBRIA = 100
@@ -34,10 +36,8 @@ def as_text(result: Result) -> str:
         )
     for row in _rows(result):
         table.add_row(*(Text("\n".join(lines)) for lines in row))
-    buffer = io.StringIO()
     width = max(shutil.get_terminal_size().columns, 80)
-    Console(file=buffer, width=width, color_system=None, force_jupyter=False).print(table)
-    return "\n".join([_headline(result), buffer.getvalue().rstrip(), *_notes(result)])
+    return "\n".join([_headline(result), _rendered(table, width), *_notes(result)])
 
 
 def equilibria_as_text(found: Equilibria) -> str:
@@ -53,17 +53,52 @@ def equilibria_as_text(found: Equilibria) -> str:
     return "\n".join(lines)
 
 
-def as_html(result: Result) -> str:
+def records_as_text(records: list[dict[str, Any]]) -> str:
+    headings, rows = _record_cells(records)
+    table = Table(box=box.ASCII2)
+    for heading in headings:
+        table.add_column(Text(heading))
+    for row in rows:
+        table.add_row(*map(Text, row))
+    return _rendered(table, 10_000)
+
+
+def records_as_html(records: list[dict[str, Any]]) -> str:
+    headings, rows = _record_cells(records)
+    return _html_table(headings, [[[cell] for cell in row] for row in rows])
+
+
+def _record_cells(records: list[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    return keys, [[printable(_cell(record.get(key))) for key in keys] for record in records]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, list):
+        return listing([number(round(v, 9), 6) if isinstance(v, float) else str(v) for v in value])
+    return "" if value is None else number(value, 3) if isinstance(value, float) else str(value)
+
+
+def _rendered(table: Table, width: int) -> str:
+    buffer = io.StringIO()
+    Console(file=buffer, width=width, color_system=None, force_jupyter=False).print(table)
+    return buffer.getvalue().rstrip()
+
+
+def _html_table(headings: Sequence[str], rows: list[list[list[str]]]) -> str:
     def row(tag: str, cells: list[list[str]]) -> str:
         texts = ("<br>".join(map(html.escape, lines)) for lines in cells)
         return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
 
-    head = row("th", [[heading] for heading in _COLUMNS])
-    body = "".join(row("td", cells) for cells in _rows(result))
+    head, body = row("th", [[heading] for heading in headings]), "".join(row("td", r) for r in rows)
+    return f'<table class="{_PLAIN}"><thead>{head}</thead><tbody>{body}</tbody></table>'
+
+
+def as_html(result: Result) -> str:
     notes = "<br>".join(map(html.escape, _notes(result)))
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(_headline(result))}</b></p>'
-        f"<table><thead>{head}</thead><tbody>{body}</tbody></table><p>{notes}</p></div>"
+        f'<div class="{_PLAIN}"><p><b>{html.escape(_headline(result))}</b></p>'
+        f"{_html_table(_COLUMNS, _rows(result))}<p>{notes}</p></div>"
     )
 
 
@@ -89,7 +124,8 @@ def _rows(result: Result) -> list[list[list[str]]]:
 
 
 def _notes(result: Result) -> list[str]:
-    notes = []
+    design = listing(f"{name} = {number(value)}" for name, value in result.design.items())
+    notes = [printable(f"design: {design}")] if design else []
     binding = [
         f"{name} = {' / '.join(number(v, 6) for v in np.atleast_1d(value))}"
         for name, value in result.multipliers.by_name().items()

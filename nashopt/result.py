@@ -36,6 +36,9 @@ class Result:
         variational: whether the shared constraints have common multipliers; None if there are no
             shared constraints, or if the question does not arise.
         lower_bound: the bound behind a `no_equilibrium` proof, else None.
+        objective: from `best_equilibrium`, its objective at the point; else None.
+        optimal: from `best_equilibrium`, whether no equilibrium is better by a proof; else None.
+        design: from `best_equilibrium`, the values of the design variables, by name.
         method: the method that produced the point, or "verify".
         history: one dictionary of figures per iteration.
         counts: iterations, certificates and calls of each solver.
@@ -54,6 +57,9 @@ class Result:
     multipliers: MultiplierMap
     variational: bool | None
     lower_bound: float | None = None
+    objective: float | None = None
+    optimal: bool | None = None
+    design: dict[str, float] = field(default_factory=dict)
     method: str
     history: list[dict[str, float]] = field(default_factory=list)
     counts: dict[str, int]
@@ -94,10 +100,10 @@ class Result:
         raise InputError(f"variable {name_of(var)} belongs to no player of this game")
 
     def load(self) -> None:
-        """Write the strategies into the variables of the game's Pyomo model."""
+        """Write the strategies, and any design, into the variables of the game's Pyomo model."""
         self._require_model("load()")
-        for var, value in self._values.items():
-            if not var.fixed:
+        for var, value in (*self._values.items(), *self._constants.items()):
+            if not var.fixed and (var in self._values or var.name in self.design):
                 var.set_value(value, skip_validation=True)
 
     def _require_model(self, action: str) -> None:
@@ -122,11 +128,14 @@ class Result:
             "multipliers": self.multipliers.by_name(),
             "variational": self.variational,
             "lower_bound": self.lower_bound,
+            "objective": self.objective,
+            "optimal": self.optimal,
+            "design": self.design,
             "history": self.history,
             "counts": self.counts,
             "time": self.time,
         }
-        return {key: _plain(value) for key, value in data.items()}
+        return {key: plain(value) for key, value in data.items()}
 
     def __repr__(self) -> str:
         from nashopt.report import as_text
@@ -142,7 +151,7 @@ class Result:
 def result_of(snapshot: Snapshot, verdict: Verdict, **fields: Any) -> Result:
     """The result for a verdict; `fields` gives what the verdict does not know."""
     players = len(snapshot.sizes)
-    form = None if snapshot.is_tabular else snapshot.form
+    form = snapshot.stated_form
     values = None
     if form is not None and form.pyomo_variables is not None:
         values = pyo.ComponentMap(zip(form.pyomo_variables, verdict.point.tolist(), strict=True))
@@ -154,7 +163,7 @@ def result_of(snapshot: Snapshot, verdict: Verdict, **fields: Any) -> Result:
         regrets=np.array([regret.bound for regret in verdict.regrets] or [math.inf] * players),
         thresholds=np.array([r.threshold for r in verdict.regrets] or [math.nan] * players),
         deviations=[regret.deviation for regret in verdict.regrets],
-        multipliers=MultiplierMap(form, verdict.multipliers),
+        multipliers=MultiplierMap(snapshot.constraints, verdict.multipliers, players),
         variational=verdict.variational,
         _is_mixed=snapshot.is_tabular,
         _values=values,
@@ -163,11 +172,11 @@ def result_of(snapshot: Snapshot, verdict: Verdict, **fields: Any) -> Result:
     )
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(entry) for key, entry in value.items()}
+        return {key: plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
+        return [plain(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from nashopt.algorithms.search import Search
+from nashopt.algorithms.warm_start import warm_start
+from nashopt.algorithms.weighting import Weighting
 from nashopt.certificate.judge import certify
 from nashopt.certificate.verdict import Verdict
 from nashopt.clock import Deadline, checked_time_limit
@@ -29,6 +31,7 @@ def solve(
     seed: int | None = 0,
     progress: bool | None = None,
     variational: bool | None = None,
+    weights: Any = None,
     **options: Any,
 ) -> Result:
     """Search for a Nash equilibrium, and certify the point that the search ends at.
@@ -39,11 +42,14 @@ def solve(
         tol: the regret allowed, relative to each player's payoff scale.
         time_limit: seconds for the search and the certificate together.
         start: one array per player, or a `Result`. By default a `Game` starts from its variables'
-            values, where they are set.
+            values, where they are set. If only its parameters have changed since `auto` last solved
+            it, `auto` starts from that equilibrium.
         seed: for the random restarts.
         progress: show a progress line; by default only for a long run on a terminal.
         variational: True insists on common multipliers for the shared constraints, and False gives
             each player their own. By default common ones are tried first.
+        weights: one positive number r_i per player, for Rosen's normalized equilibrium: player i's
+            multiplier of a shared constraint is a common one divided by r_i.
         options: the method's own.
 
     Raises:
@@ -64,13 +70,14 @@ def solve(
         variational=variational,
     )
     check_choice(method, options, search.snapshot)
-    with search.running():
+    if weights is not None and variational is False:
+        raise InputError("weights tie the players' multipliers, and variational=False frees them")
+    weighting = Weighting(search, weights)
+    with warm_start(search, is_wanted=method == "auto" and start is None), search.running():
         run_method(method, search, **options)
     verdict = search.conclude()
-    status, message = _claim(search, verdict, insists=variational is True)
-    proof = search.proof_of_absence if status is Status.NO_EQUILIBRIUM else None
-    result = certified_result(search, verdict)
-    return replace(result, status=status, message=message, lower_bound=proof[1] if proof else None)
+    is_missed = search.variational is True and verdict.variational is False
+    return concluded_result(search, weighting.undone(verdict), is_missed=is_missed)
 
 
 def open_search(
@@ -115,6 +122,14 @@ def certified_result(search: Search, verdict: Verdict) -> Result:
     )
 
 
+def concluded_result(search: Search, verdict: Verdict, *, is_missed: bool = False) -> Result:
+    """The result with the claim of the whole search. `is_missed` says it is not variational."""
+    status, message = _claim(search, verdict, is_missed=is_missed)
+    proof = search.proof_of_absence if status is Status.NO_EQUILIBRIUM else None
+    result = certified_result(search, verdict)
+    return replace(result, status=status, message=message, lower_bound=proof[1] if proof else None)
+
+
 def verify(
     game: BaseGame, point: Any, *, tol: float = 1e-6, time_limit: float | None = None
 ) -> Result:
@@ -150,14 +165,14 @@ def verify(
     )
 
 
-def _claim(search: Search, verdict: Verdict, *, insists: bool) -> tuple[Status, str]:
+def _claim(search: Search, verdict: Verdict, *, is_missed: bool) -> tuple[Status, str]:
     """The certificate's status, weakened where the search was cut short or missed its aim."""
     reason = _explain(search.snapshot, verdict)
     if search.proof_of_emptiness and verdict.violation:
         return Status.INFEASIBLE, search.proof_of_emptiness
     if search.proof_of_absence and verdict.status is Status.NOT_EQUILIBRIUM:
         return Status.NO_EQUILIBRIUM, f"proved that there is none: {search.proof_of_absence[0]}"
-    if insists and verdict.variational is False:
+    if is_missed:
         return Status.LIMIT, f"found no variational equilibrium; at the point returned, {reason}"
     if search.limit and verdict.status is not Status.EQUILIBRIUM:
         return Status.LIMIT, f"stopped by {search.limit}; {reason}"

@@ -230,7 +230,7 @@ def test_solvers_print_only_when_asked(solver, capfd):
 @every_solver
 def test_what_no_solver_takes_is_named(solver):
     m = production()
-    m.choice = pyo.SOSConstraint(var=m.x, sos=1)
+    m.choice = pyo.SOSConstraint(var=m.x, sos=2)
     with pytest.raises(UnsupportedError, match="choice"):
         solver(m).solve()
     m.choice.deactivate()
@@ -282,7 +282,9 @@ def test_derivatives_are_exact_and_sparse():
     m.x = x = pyo.Var(range(4))
     m.first = pyo.Constraint(expr=x[0] * x[1] + 3 * x[0] ** 2 + pyo.exp(x[0] * x[2]) <= 1)
     m.second = pyo.Constraint(expr=pyo.log(x[3]) * x[1] + 2 * x[3] <= 1)
-    function = VectorFunction([row.body for row in ModelTracker(m).refresh().program.rows], 4)
+    function = VectorFunction(
+        [row.body for row in ModelTracker(m, takes_sos=False).refresh().program.rows], 4
+    )
     point, weights = np.array([0.3, 0.7, -0.4, 1.5]), np.array([2.0, -3.0])
 
     def dense(pattern, entries, height):
@@ -308,6 +310,16 @@ def test_rows_that_are_all_constant(solver):
     m.row = pyo.Constraint(expr=m.fixed <= 1)
     m.cost = pyo.Objective(expr=m.x)
     assert solver(m).solve().objective == pytest.approx(1, abs=1e-7)
+
+
+def test_only_scip_takes_an_sos1():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([1, 2], bounds=(0, 1))
+    m.choice = pyo.SOSConstraint(var=m.x, sos=1)
+    m.goal = pyo.Objective(expr=m.x[1] + 2 * m.x[2], sense=pyo.maximize)
+    assert Scip(m).solve()[m.x] == pytest.approx([0, 1])
+    with pytest.raises(UnsupportedError, match="choice"):
+        Highs(m).solve()
 
 
 def test_scip_does_not_fix_a_variable_outside_a_domain():

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from brute_force import Discs, Integers, Polygon, Polytopes
+from examples import point
 from one_player import FREE, alone
 
 import nashopt
@@ -14,10 +15,6 @@ from nashopt import QuadraticGame, equilibria, generators, solve
 
 def seeds(count):
     return pytest.mark.parametrize("seed", range(count * int(os.environ.get("NASHOPT_SEEDS", 1))))
-
-
-def point(result):
-    return np.concatenate(result.strategies)
 
 
 def check_verdict(result, exact):

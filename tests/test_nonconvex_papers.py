@@ -1,12 +1,10 @@
 """The examples, builders and local claims of Minarchenko (2023) and Gompil and others (2026)."""
 
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from brute_force import Polygon, Polytopes
+from examples import model
 from one_player import POSITIVE, alone
 
 import nashopt
@@ -27,10 +25,6 @@ EXACT = {
     "gompil_2": [[1 / 16, 0, 15 / 16, 0, 0, 0, 13 / 24, 0, 11 / 24]],
     "gompil_3": [[0, 0, 6 / 7, 0, 0, 1 / 7, 7 / 12, 0, 5 / 12]],
 }
-
-
-def model(name):
-    return runpy.run_path(str(Path(__file__).parents[1] / "models" / f"{name}.py"))["game"]
 
 
 @pytest.mark.parametrize("name", EXACT)

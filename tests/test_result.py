@@ -195,7 +195,7 @@ def test_multipliers_of_a_quadratic_game():
         (lambda game: nashopt.verify(game, [[1, 1], [1, 1]]), "not_equilibrium"),
         (lambda game: nashopt.verify(game, [[9, 9], [9, 9]]), "not_equilibrium"),
         (lambda game: nashopt.solve(BimatrixGame(*DILEMMA)), "equilibrium"),
-        (lambda _: nashopt.solve(QuadraticGame([1], [[0]], [1], sense="max")), "not_equilibrium"),
+        (lambda _: nashopt.solve(QuadraticGame([1], [[0]], [1], sense="max")), "no_equilibrium"),
     ],
     ids=["solved", "stopped", "refuted", "infeasible point", "bimatrix", "unbounded"],
 )

@@ -16,11 +16,11 @@ from scipy import sparse
 import nashopt
 from nashopt import Game, QuadraticGame
 from nashopt.algorithms.generalized.complementarity import (
+    FUNCTIONS,
     ComplementarityEquation,
-    fischer_burmeister,
 )
+from nashopt.algorithms.generalized.scaled import ScaledSystem
 from nashopt.algorithms.search import Search
-from nashopt.reformulations.kkt import KKTSystem
 
 MODELS = Path(__file__).resolve().parents[1] / "models"
 DUTANG = {(2, -2): (0, 160), (-2, 3): (8, 0), (0, 1): (324, 0), (1, 0): (512, 6)}
@@ -253,17 +253,18 @@ def test_contradictory_constraints_are_proved_infeasible(method, rule):
 def test_fischer_burmeister_keeps_its_digits(a, b):
     with localcontext(prec=80), np.errstate(all="ignore"):
         expected = (Decimal(a) ** 2 + Decimal(b) ** 2).sqrt() - Decimal(a) - Decimal(b)
-        value = fischer_burmeister(np.array([a], float), np.array([b], float))[0]
+        value = FUNCTIONS["fischer_burmeister"](np.array([a], float), np.array([b], float))[0]
     assert value == pytest.approx([float(expected)], rel=1e-14, abs=0)
 
 
 def test_the_jacobian_matches_central_differences():
     rows = ["x * y <= 1", "x + z**2 == 2", "exp(y) >= z"]
     form = alone("exp(x * y) + z**4", [(-1, 2), (None, 3), FREE], rows)._standard_form()
-    equation = ComplementarityEquation(KKTSystem(form, common=True), form.size)
-    z = np.random.default_rng(0).normal(size=equation.size)
+    scaled = ScaledSystem(form, common=True)
+    equation = ComplementarityEquation(scaled, FUNCTIONS["fischer_burmeister"])
+    z = np.random.default_rng(0).normal(size=scaled.size)
     with np.errstate(all="ignore"):
-        equation.rescale(z, np.array([0.5, 1, 2]), np.zeros(3, dtype=int))
+        scaled.rescale(z)
         steps = 1e-6 * np.diag(equation.units)
         slopes = [(equation.residual(z + h) - equation.residual(z - h)) / 2e-6 for h in steps]
         assert equation.jacobian(z) == pytest.approx(np.transpose(slopes), abs=1e-7)

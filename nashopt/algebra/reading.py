@@ -14,7 +14,6 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 
 from nashopt.algebra.formula import Formula, call, nonzero, total, variable
 from nashopt.algebra.functions import FUNCTIONS, Interval
-from nashopt.algebra.program import Row
 from nashopt.errors import InputError, UnsupportedError
 
 DEEPEST_NESTING = 50
@@ -64,10 +63,6 @@ class Reader:
             if not all(map(math.isfinite, (part.constant, *part.coefficients()))):
                 raise InputError("a coefficient is NaN, infinite or too large")
         return formula
-
-    def row(self, constraint: Any) -> Row:
-        lower, body, upper = sides(constraint)
-        return Row(self.read(body), *checked_range(lower, upper))
 
     def _walk(self, root: Any) -> Formula:
         # Not recursive: a loop such as `stock = 0.9 * stock + x[t]` nests as deep as it is long.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.expr.numeric_expr import LinearExpression
 
 from nashopt.algebra.evaluation import Translator
 from nashopt.algebra.formula import Formula
@@ -27,7 +28,7 @@ def pyomo_bounds(lower: float, upper: float) -> tuple[float | None, float | None
 
 
 def pyomo_constraint(row: Row, write: Callable[[Formula], Any]) -> tuple[Any, ...]:
-    """The tuple form, which Pyomo accepts even where the body is a constant."""
+    """The tuple form. A constant body is wrapped, or Pyomo would make the row True or False."""
     lower, upper = pyomo_bounds(row.lower, row.upper)
-    body = write(row.body)
+    body = LinearExpression([row.body.constant]) if row.body.is_constant else write(row.body)
     return (body, upper) if row.lower == row.upper else (lower, body, upper)

@@ -1,5 +1,7 @@
 """Square linear systems: dense when small, which spares importing SciPy, and sparse otherwise."""
 
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,17 @@ from nashopt.backends.base import load
 
 _LARGEST_DENSE = 400
 _DENSEST_SPARSE = 0.05
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """NumPy and SciPy each bring a pool of threads, and in alternating calls the two compete."""
+    return _thread_pools().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
+
+
+@cache
+def _thread_pools() -> Any:
+    load("scipy.linalg")
+    return load("threadpoolctl").ThreadpoolController()
 
 
 def assemble(rows: Indices, columns: Indices, entries: Array, size: int) -> Any:
@@ -30,6 +43,17 @@ def solve_linear(matrix: Any, right: Array) -> Array | None:
     except (np.linalg.LinAlgError, RuntimeError):
         return None
     return np.asarray(solution, dtype=float) if np.isfinite(solution).all() else None
+
+
+def solve_regularized(sparse: Any, right: Array) -> Array | None:
+    """The solution for a sparse matrix, or a least-squares one if that is singular."""
+    size = len(right)
+    is_dense = size <= _LARGEST_DENSE or sparse.nnz > _DENSEST_SPARSE * size**2
+    matrix = sparse.toarray() if is_dense else sparse.tocsc()
+    solution = solve_linear(matrix, right)
+    if solution is not None and np.abs(solution).max(initial=0.0) < 1e10:
+        return solution
+    return solve_damped(matrix, right, 1e-16)
 
 
 def solve_damped(matrix: Any, right: Array, damping: float) -> Array | None:

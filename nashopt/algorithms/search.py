@@ -1,6 +1,6 @@
 """What a running method shares with `solve`: the clock, the history and the best verdict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,13 +18,24 @@ _GRACE_SECONDS = 0.3
 """The least time a certificate gets, so that the last point is judged even when time is up."""
 
 
+class ListIsFull(Exception):
+    """Unwinds an enumeration that has found as many as were asked for."""
+
+
 @dataclass
 class Listing:
-    """What an enumeration knows about its own list. `doubt` says why it may have gaps."""
+    """An enumeration's list, of `most` entries at most. `doubt` says why it may have gaps."""
 
+    most: int | None = None
+    verdicts: list[Verdict] = field(default_factory=list)
     is_exhaustive: bool = False
     has_continuum: bool = False
     doubt: str = ""
+
+    def add(self, verdict: Verdict) -> None:
+        self.verdicts.append(verdict)
+        if len(self.verdicts) == self.most:
+            raise ListIsFull
 
 
 class Search(Run):
@@ -57,10 +68,16 @@ class Search(Run):
         self.variational = variational
         self.best: Verdict | None = None
         self.refuted: list[Verdict] = []
+        self.hint: Multipliers | None = None
         self.remark = ""
         self.proof_of_emptiness: str | None = None
         self.proof_of_absence: tuple[str, float] | None = None
         self._unjudged: Array | None = None
+
+    def take_hint(self) -> Multipliers | None:
+        """The multipliers that go with the start, for the first run alone."""
+        hint, self.hint = self.hint, None
+        return hint
 
     def record(self, point: Array, **figures: float) -> None:
         """Note an iterate, and stop the method if the time is up."""
@@ -112,5 +129,5 @@ class Search(Run):
             sizes = np.array(self.snapshot.sizes)
             fallback = np.repeat(1 / sizes, sizes)
         else:
-            fallback = np.clip(0.0, self.snapshot.form.lower, self.snapshot.form.upper)
+            fallback = np.clip(0.0, *self.snapshot.bounds)
         return np.where(np.isfinite(self.start), self.start, fallback)

@@ -9,11 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from nashopt.algebra.evaluation import Translator
-from nashopt.algebra.formula import Array, Atom, Formula, Indices
-from nashopt.backends.base import load
-
-Atoms = list[list[tuple[float, Atom]]]
+from nashopt.algebra.formula import Array, Formula, Indices
+from nashopt.backends.compiled import Compiled, compiled
 
 
 class Pattern:
@@ -30,15 +27,9 @@ class Pattern:
 
 
 class VectorFunction:
-    """The map from `size` variables to the values of the formulas.
+    """The map from `size` variables to the values of the formulas."""
 
-    Pass the function built before a change as `previous`, to reuse its translation if the
-    nonlinear atoms are the same.
-    """
-
-    def __init__(
-        self, formulas: Sequence[Formula], size: int, previous: "VectorFunction | None" = None
-    ) -> None:
+    def __init__(self, formulas: Sequence[Formula], size: int) -> None:
         self._size = size
         self._constants = np.array([formula.constant for formula in formulas], dtype=float)
         self._rows, columns, self._slopes = _entries([f.linear for f in formulas])
@@ -47,11 +38,9 @@ class VectorFunction:
         self._first, self._second = pairs.reshape(-1, 2).T
 
         atoms = [formula.atoms for formula in formulas]
-        self._nonlinear: _Nonlinear | None = None
-        if previous and previous._nonlinear and previous._nonlinear.source == (atoms, size):
-            self._nonlinear = previous._nonlinear
-        elif any(atoms):
-            self._nonlinear = _Nonlinear(atoms, size)
+        self._nonlinear: Compiled | None = None
+        if any(atoms):
+            self._nonlinear, self._numbers = compiled(atoms, size)
 
     def values(self, x: Array) -> Array:
         count = len(self._constants)
@@ -61,7 +50,11 @@ class VectorFunction:
                 self._rows, self._slopes * x[self._columns], count
             )
             values += _sums(self._pair_rows, products, count)
-            return values + _numbers(self._nonlinear.values(x)) if self._nonlinear else values
+            return (
+                values + _numbers(self._nonlinear.values(x, self._numbers))
+                if self._nonlinear
+                else values
+            )
 
     @cached_property
     def jacobian_pattern(self) -> Pattern:
@@ -78,7 +71,7 @@ class VectorFunction:
                 self._weights * x[self._first],
             ]
         if self._nonlinear:
-            entries.append(_numbers(self._nonlinear.jacobian(x)))
+            entries.append(_numbers(self._nonlinear.jacobian(x, self._numbers)))
         return self.jacobian_pattern.add_up(entries)
 
     @cached_property
@@ -92,7 +85,7 @@ class VectorFunction:
         doubled = np.where(self._first == self._second, 2.0, 1.0)
         entries = [doubled * self._weights * weights[self._pair_rows]]
         if self._nonlinear:
-            entries.append(_numbers(self._nonlinear.hessian(x, weights)))
+            entries.append(_numbers(self._nonlinear.hessian(x, self._numbers, weights)))
         return self.hessian_pattern.add_up(entries)
 
     def _pattern(self, rows: list[Indices], columns: list[Indices], nonlinear: Any) -> Pattern:
@@ -101,33 +94,6 @@ class VectorFunction:
             rows.append(np.array(more_rows, dtype=np.intp))
             columns.append(np.array(more_columns, dtype=np.intp))
         return Pattern(rows, columns, self._size)
-
-
-class _Nonlinear:
-    def __init__(self, atoms: Atoms, size: int) -> None:
-        self.source = (atoms, size)
-        self._casadi = casadi = load("casadi")
-        self._x = casadi.SX.sym("x", size)
-        translate = Translator(
-            casadi.vertsplit(self._x),
-            sum,
-            lambda name, argument: getattr(casadi, "fabs" if name == "abs" else name)(argument),
-        )
-        parts = [casadi.SX(translate(Formula(atoms=terms))) for terms in atoms]
-        self._vector = casadi.densify(casadi.vertcat(*parts))
-        self.values = casadi.Function("values", [self._x], [self._vector])
-
-    @cached_property
-    def jacobian(self) -> Any:
-        matrix = self._casadi.jacobian(self._vector, self._x)
-        return self._casadi.Function("jacobian", [self._x], [matrix])
-
-    @cached_property
-    def hessian(self) -> Any:
-        casadi = self._casadi
-        weights = casadi.SX.sym("weights", self._vector.numel())
-        matrix, _ = casadi.hessian(casadi.dot(weights, self._vector), self._x)
-        return casadi.Function("hessian", [self._x, weights], [casadi.tril(matrix)])
 
 
 def _entries(tables: list[dict[Any, float]]) -> tuple[Indices, Indices, Array]:

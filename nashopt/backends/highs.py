@@ -64,7 +64,7 @@ class Highs(Backend):
         if self._curvature and "qp_iteration_limit" not in self._options:
             # The active-set method can cycle.
             solver.setOptionValue(
-                "qp_iteration_limit", 1000 + 20 * (program.size + len(program.rows))
+                "qp_iteration_limit", 1000 + 5 * (program.size + len(program.rows))
             )
         is_integer = bool(program.integer.any())
         # The clock of a continuous solve runs on from the solves before it.

@@ -58,7 +58,7 @@ class Ipopt(Backend):
         formulas = [program.objective, *(row.body for row in program.rows)]
         if self._function is None or self._formulas != (formulas, program.size):
             expanded = [f.expanded if f.is_quadratic else f for f in formulas]
-            self._function = VectorFunction(expanded, program.size, self._function)
+            self._function = VectorFunction(expanded, program.size)
             self._formulas = (formulas, program.size)
 
         callbacks = _Callbacks(self._function, program.size, bool(program.rows), deadline)

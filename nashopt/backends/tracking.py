@@ -18,7 +18,7 @@ from nashopt.algebra.reading import (
     check_components,
     variable_range,
 )
-from nashopt.backends.tracked import TrackedRow, TrackedSum
+from nashopt.algebra.tracked import TrackedRow, TrackedSum
 from nashopt.errors import InputError, UnsupportedError, located
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from nashopt.algebra.evaluation import Evaluator
 from nashopt.algebra.formula import Array
+from nashopt.certificate.affine import accept_affine
 from nashopt.certificate.feasibility import onto_bounds, worst_violation
 from nashopt.certificate.finite import certify_finite
 from nashopt.certificate.regret import bound_by_solvers, bound_cheaply
@@ -33,23 +34,25 @@ def certify(
     hint: Multipliers | None = None,
 ) -> Verdict:
     """`hint` holds a method's multipliers. They can shorten a proof, but nothing rests on them."""
+    if snapshot.is_dense_affine and (accepted := accept_affine(snapshot, point, tol, hint)):
+        return accepted
     if snapshot.finite is None:
         form = snapshot.form
         x = onto_bounds(form, point)
         units = variable_units(form, x)
         if violation := worst_violation(form, point, x, units, tol):
-            return Verdict(point, _payoffs(form, point), violation=violation)
+            return Verdict(point, snapshot.payoffs(point), violation=violation)
         scales = payoff_scales(form, x, units)
         responses = _responses(form, x, units, scales, tol, hint, deadline)
         _settle(responses, deadline, counts)
-        verdict = Verdict(x, _payoffs(form, x), list(map(_regret, form.player_names, responses)))
+        verdict = Verdict(x, snapshot.payoffs(x), list(map(_regret, form.player_names, responses)))
         sizes = np.concatenate([response.sizes for response in responses])
     else:
         verdict = certify_finite(snapshot.finite, snapshot.split(point), tol)
         if snapshot.is_tabular:
             return verdict
         form = snapshot.form
-        verdict = replace(verdict, payoffs=_payoffs(form, verdict.point))
+        verdict = replace(verdict, payoffs=snapshot.payoffs(verdict.point))
         scales, sizes = snapshot.finite._payoff_ranges, np.ones(form.size)
 
     if verdict.status is Status.NOT_EQUILIBRIUM or not form.constraints or form.integer.any():
@@ -58,13 +61,6 @@ def certify(
     multipliers, common = stationarity.find(hint, deadline, counts)
     return replace(
         verdict, multipliers=multipliers, variational=common if form.has_shared else None
-    )
-
-
-def _payoffs(form: StandardForm, x: Array) -> Array:
-    at = Evaluator(x)
-    return np.array(
-        [sign * at(cost) + 0.0 for sign, cost in zip(form.signs, form.costs, strict=True)]
     )
 
 

@@ -9,6 +9,8 @@ from typing import Protocol
 
 from nashopt.algebra.formula import Array
 
+_ROUNDING = 1e-12
+
 
 class Split(Protocol):
     def g(self, x: Array) -> float: ...
@@ -55,6 +57,6 @@ def climb_blocks(
             trial = maximize(x)
             gain = value(trial) - level
             excess = max(excess, gain - allowance)
-            if gain >= 0:
+            if gain >= -_ROUNDING * abs(level):
                 x, level = trial, level + gain
         yield x

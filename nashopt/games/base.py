@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from nashopt.errors import InputError
+
 if TYPE_CHECKING:
     from nashopt.games.form import StandardForm
     from nashopt.games.pyomo_game import Game
@@ -47,3 +49,11 @@ class BaseGame(ABC):
     def structure(self) -> Structure:
         """The structure of the game as it stands now."""
         return self._standard_form().structure
+
+
+def check_game(game: object) -> None:
+    if not isinstance(game, BaseGame):
+        raise InputError(
+            "expected a Game, BimatrixGame, PolymatrixGame, NormalFormGame or QuadraticGame, "
+            f"not {type(game).__name__}"
+        )

@@ -101,6 +101,17 @@ class StandardForm:
         return Program(Formula(), list(self.constraints), self.lower, self.upper, self.integer)
 
     @cached_property
+    def is_quadratic(self) -> bool:
+        """Whether the constraints, and what each player controls, have degree two at most."""
+        return all(f.is_quadratic for f in (*self.own_costs, *self.feasible_set.formulas))
+
+    @property
+    def is_convex_lq(self) -> bool:
+        """Whether the KKT conditions are linear, and say all there is to say."""
+        is_flat = self.is_quadratic and self.feasible_set.has_linear_rows
+        return is_flat and not self.integer.any() and all(self.structure.convex)
+
+    @cached_property
     def structure(self) -> Structure:
         linear_rows = self.feasible_set.has_linear_rows
         return Structure(

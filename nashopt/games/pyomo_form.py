@@ -13,12 +13,15 @@ from nashopt.algebra.reading import (
     Reader,
     active_data,
     check_components,
+    checked_range,
     current_value,
+    sides,
     variable_range,
 )
 from nashopt.errors import InputError, listing, located
 from nashopt.games.components import entries, is_inside, name_of
 from nashopt.games.form import Constraint, StandardForm
+from nashopt.games.memory import Formulas, Memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +31,14 @@ class Player:
     objective: Any
     maximizes: bool
     constraints: list[Any]
+    is_leader: bool = False
 
 
 def claim_variables(player: Player, model: Any, owners: Any) -> list[Any]:
     """Enter the player's variables in the ComponentMap `owners`: all of them, or none."""
     with located(f"player {player.name!r}"):
         variables = list(entries(player.variables, model))
-    if not variables:
+    if not (variables or player.is_leader):
         raise InputError(f"player {player.name!r} has no variables")
     claimed = pyo.ComponentMap()
     for var in variables:
@@ -49,15 +53,17 @@ def claim_variables(player: Player, model: Any, owners: Any) -> list[Any]:
     return variables
 
 
-def read_form(model: Any, players: list[Player], shared: list[Any]) -> StandardForm:
+def read_form(
+    model: Any, players: list[Player], shared: list[Any], memory: Memory | None = None
+) -> StandardForm:
     if not players:
         raise InputError("the game has no players; call add_player")
     check_components(model)
-    return _GameReader(model, players).form(shared)
+    return _GameReader(model, players, memory or Memory()).form(shared)
 
 
 class _GameReader:
-    def __init__(self, model: Any, players: list[Player]) -> None:
+    def __init__(self, model: Any, players: list[Player], memory: Memory) -> None:
         self._model = model
         self._players = players
         owners = pyo.ComponentMap()
@@ -66,7 +72,11 @@ class _GameReader:
         self._variables = [var for block in blocks for var in block]
         self._owner = [i for i, block in enumerate(blocks) for _ in block]
         self._columns = {id(var): j for j, var in enumerate(self._variables)}
-        self._reader = Reader(self._column)
+        if memory.formulas is None or not memory.formulas.fits(self._variables):
+            memory.formulas = Formulas(self._variables, Reader(self._column))
+        self._formulas = memory.formulas
+        self._formulas.begin()
+        self._inputs: list[Any] = []
 
     def form(self, shared: list[Any]) -> StandardForm:
         unowned = self._unowned_variables()
@@ -80,7 +90,7 @@ class _GameReader:
         constraints = self._constraints(shared)
         self._check_surroundings(constraints)
         # A fixed variable of a deactivated block is met only where an expression uses it.
-        unowned += [node for node in self._reader.inputs if node.is_variable_type()]
+        unowned += [node for node in self._inputs if node.is_variable_type()]
         constants = {
             id(var): var
             for var in unowned
@@ -137,14 +147,15 @@ class _GameReader:
     def _cost(self, player: Player) -> Formula:
         with located(f"the objective of player {player.name!r}"):
             objective = player.objective
-            formula = self._reader.read(objective)
+            formula, entry = self._formulas.read(objective, objective)
+            self._inputs += entry.tracked.inputs
             is_component = getattr(objective, "ctype", None) is pyo.Objective
             if is_component and objective.is_minimizing() == player.maximizes:
                 raise InputError(f"{objective.name} is declared with the opposite sense")
         return -formula if player.maximizes else formula
 
     def _check_every_objective_is_used(self) -> None:
-        used = {id(node) for node in self._reader.inputs}
+        used = {id(node) for node in self._inputs}
         used.update(id(player.objective) for player in self._players)
         for objective in active_data(self._model, pyo.Objective):
             if id(objective) not in used and id(objective.expr) not in used:
@@ -169,20 +180,22 @@ class _GameReader:
         constraints = []
         for source in active_data(self._model, pyo.Constraint):
             name = source.name
-            self._reader.columns.clear()
             with located(f"constraint {name}"):
-                row = self._reader.row(source)
+                lower, expression, upper = sides(source)
+                body, entry = self._formulas.read(source.expr, expression)
+                span = checked_range(lower, upper)
+            self._inputs += entry.tracked.inputs
             if is_shared := id(source) in shared_ids:
                 players = everyone
             else:
-                players = tuple(sorted(assigned.get(id(source)) or self._sole_owner(name)))
-            constraints.append(
-                Constraint(row.body, row.lower, row.upper, name, players, is_shared, source)
-            )
+                players = tuple(
+                    sorted(assigned.get(id(source)) or self._sole_owner(name, entry.columns))
+                )
+            constraints.append(Constraint(body, *span, name, players, is_shared, source))
         return constraints
 
-    def _sole_owner(self, constraint_name: str) -> set[int]:
-        owners = {self._owner[j] for j in self._reader.columns}
+    def _sole_owner(self, constraint_name: str, columns: set[int]) -> set[int]:
+        owners = {self._owner[j] for j in columns}
         if len(owners) > 1:
             names = listing(repr(self._players[i].name) for i in sorted(owners))
             raise InputError(

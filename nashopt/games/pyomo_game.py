@@ -13,13 +13,14 @@ from nashopt.errors import InputError, located
 from nashopt.games.base import BaseGame
 from nashopt.games.components import entries, gather
 from nashopt.games.form import StandardForm
+from nashopt.games.memory import Memory
 from nashopt.games.pyomo_form import Player, claim_variables, read_form
 
 
 class Game(BaseGame):
     """Players who each control some variables of a Pyomo model.
 
-    The model is read afresh by every `solve` and `verify`, and is never changed by them.
+    The model is never changed by `solve` and `verify`. Each reads again what has changed in it.
 
     >>> m = pyo.ConcreteModel()
     >>> m.q = pyo.Var([1, 2], domain=pyo.NonNegativeReals)
@@ -39,6 +40,8 @@ class Game(BaseGame):
         self._players: list[Player] = []
         self._shared: list[Any] = []
         self._owners = pyo.ComponentMap()
+        self._names: set[str] = set()
+        self._memory = Memory()
 
     @property
     def model(self) -> Any:
@@ -69,7 +72,7 @@ class Game(BaseGame):
         if isinstance(name, list | dict) or hasattr(name, "is_component_type") or name is None:
             raise InputError("add_player takes the player's name first, then the variables")
         name = str(name)
-        if name in self.player_names:
+        if name in self._names:
             raise InputError(f"two players are named {name!r}")
         if minimize is None and maximize is None:
             raise InputError(f"player {name!r} has no objective: give minimize= or maximize=")
@@ -86,6 +89,7 @@ class Game(BaseGame):
             list(entries(player.constraints, self._model))
         claim_variables(player, self._model, self._owners)
         self._players.append(player)
+        self._names.add(name)
 
     def add_shared(self, *constraints: Any) -> None:
         """Declare constraints that bind every player."""
@@ -98,7 +102,7 @@ class Game(BaseGame):
         return self
 
     def _standard_form(self) -> StandardForm:
-        return read_form(self._model, self._players, self._shared)
+        return read_form(self._model, self._players, self._shared, self._memory)
 
     def __repr__(self) -> str:
         return f"<Game with players {list(self.player_names)}>"

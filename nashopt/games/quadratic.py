@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain
 from numbers import Integral
 from typing import Any
 
@@ -10,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from nashopt.algebra.formula import Array, Formula, nonzero
 from nashopt.errors import InputError
+from nashopt.games.affine import AffineGame, is_large_and_dense
 from nashopt.games.array_game import ArrayGame
 from nashopt.games.form import Constraint, StandardForm
 from nashopt.games.validation import LARGEST_ENTRY, as_list, bad_entry, finite_array, numeric_array
@@ -82,6 +86,59 @@ class QuadraticGame(ArrayGame):
                 f"lower[{j}] is {low[j]:g} and upper[{j}] is {high[j]:g}"
             )
 
+    def _bare_constraints(self) -> list[Constraint]:
+        """The constraints without their bodies, which are costly to write as formulas."""
+        everyone = tuple(range(len(self.sizes)))
+        return [
+            Constraint(
+                Formula(),
+                lower=side if group == "A_eq" else -math.inf,
+                upper=side,
+                name=f"{group}[{k}]",
+                players=everyone,
+                shared=True,
+                source=(group, k),
+            )
+            for group, (_, sides) in (("A", self._inequalities), ("A_eq", self._equalities))
+            for k, side in enumerate(sides.tolist())
+        ]
+
+    @cached_property
+    def _is_large_and_dense(self) -> bool:
+        matrices = (self._Q, self._inequalities[0], self._equalities[0])
+        entries = sum(np.count_nonzero(m) if isinstance(m, np.ndarray) else m.nnz for m in matrices)
+        return is_large_and_dense(len(self._d), sum(m.shape[0] for m in matrices[1:]), int(entries))
+
+    @cached_property
+    def _affine(self) -> AffineGame:
+        (A, b), (A_eq, b_eq) = self._inequalities, self._equalities
+        Q, *rows = (m if isinstance(m, np.ndarray) else m.toarray() for m in (self._Q, A, A_eq))
+        signs = np.repeat(self._signs, self.sizes)
+        floors, ceilings = np.append(np.full(len(b), -math.inf), b_eq), np.append(b, b_eq)
+        arrays = Q * signs[:, None], self._d * signs, self._lower, self._upper, np.vstack(rows)
+        game = AffineGame(self.sizes, *arrays, floors, ceilings)
+        for own in game.blocks:
+            game.jacobian[own, own] = (game.jacobian[own, own] + game.jacobian[own, own].T) / 2
+        return game
+
+    def _payoffs(self, x: Array) -> Array:
+        game = self._affine
+        halves = [x[own] @ game.jacobian[own, own] @ x[own] / 2 for own in game.blocks]
+        costs = np.add.reduceat(x * (game.jacobian @ x + game.d), game.firsts) - halves
+        return np.asarray(costs * self._signs + 0.0)
+
+    def _weighted(self, factors: Array) -> "QuadraticGame":
+        """The game with each row of Q and d times its factor."""
+        game = object.__new__(QuadraticGame)
+        cached = ("_form", "_affine")
+        vars(game).update({name: value for name, value in vars(self).items() if name not in cached})
+        is_dense = isinstance(self._Q, np.ndarray)
+        game._Q = (
+            self._Q * factors[:, None] if is_dense else self._Q.multiply(factors[:, None]).tocsr()
+        )
+        game._d = self._d * factors
+        return game
+
     def _build_form(self) -> StandardForm:
         owner = np.repeat(np.arange(len(self.sizes)), self.sizes).tolist()
         linear: list[dict[int, float]] = [{} for _ in self.sizes]
@@ -94,19 +151,10 @@ class QuadraticGame(ArrayGame):
                 weight = self._signs[i] * (0.5 if owner[k] == i else 1.0)
                 quadratic[i][pair] = quadratic[i].get(pair, 0.0) + weight * entry
 
-        everyone = tuple(range(len(self.sizes)))
+        bodies = chain(_rows(self._inequalities[0]), _rows(self._equalities[0]))
         constraints = [
-            Constraint(
-                Formula(linear=row),
-                lower=side if group == "A_eq" else -math.inf,
-                upper=side,
-                name=f"{group}[{k}]",
-                players=everyone,
-                shared=True,
-                source=(group, k),
-            )
-            for group, (matrix, sides) in (("A", self._inequalities), ("A_eq", self._equalities))
-            for k, (row, side) in enumerate(zip(_rows(matrix), sides.tolist(), strict=True))
+            replace(row, body=Formula(linear=body))
+            for row, body in zip(self._bare_constraints(), bodies, strict=True)
         ]
         return StandardForm(
             self.player_names,

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from nashopt.algebra.evaluation import Evaluator
 from nashopt.algebra.formula import Array
 from nashopt.errors import InputError
-from nashopt.games.base import BaseGame
+from nashopt.games.affine import AffineGame, affine_of, is_large_and_dense, why_not_affine
+from nashopt.games.base import BaseGame, check_game
 from nashopt.games.finite import FiniteGame, PolymatrixGame
-from nashopt.games.form import StandardForm
+from nashopt.games.form import Constraint, StandardForm
+from nashopt.games.quadratic import QuadraticGame
 from nashopt.games.recognition import as_finite, as_polymatrix
 from nashopt.games.validation import as_list, finite_array, numeric_array
 
@@ -23,18 +26,19 @@ class Snapshot:
     """
 
     def __init__(self, game: BaseGame) -> None:
-        if not isinstance(game, BaseGame):
-            raise InputError(
-                "expected a Game, BimatrixGame, PolymatrixGame, NormalFormGame or QuadraticGame, "
-                f"not {type(game).__name__}"
-            )
-        self._game = game
+        check_game(game)
+        self.game = game
         self.player_names = game.player_names
         self.is_tabular = isinstance(game, FiniteGame)
         self.finite: FiniteGame | None
+        is_dense = isinstance(game, QuadraticGame) and game._is_large_and_dense
+        self._arrays = arrays = game if isinstance(game, QuadraticGame) and is_dense else None
         if isinstance(game, FiniteGame):
             self.finite, self.sizes = game, game.sizes
             self.names_by_player = [list(names) for names in game.strategy_names]
+        elif arrays is not None:
+            self.finite, self.sizes = None, arrays.sizes
+            self.names_by_player = [list(names) for names in arrays.strategy_names]
         else:
             self.finite, self.sizes = as_finite(self.form), self.form.sizes
             names = self.form.variable_names
@@ -42,19 +46,57 @@ class Snapshot:
 
     @cached_property
     def form(self) -> StandardForm:
-        return self._game._standard_form()
+        return self.game._standard_form()
 
     @cached_property
     def polymatrix(self) -> PolymatrixGame | None:
         return as_polymatrix(self.finite)
 
+    @cached_property
+    def is_dense_affine(self) -> bool:
+        """Whether the game is better handled as `affine` than as `form`."""
+        if self._arrays is not None or self.finite is not None:
+            return self._arrays is not None
+        form = self.form
+        formulas = (*form.own_costs, *form.feasible_set.formulas)
+        entries = sum(len(formula.linear) + len(formula.quadratic) for formula in formulas)
+        is_dense = is_large_and_dense(form.size, len(form.constraints), entries)
+        return is_dense and why_not_affine(form) is None
+
+    @cached_property
+    def affine(self) -> AffineGame:
+        return affine_of(self.form) if self._arrays is None else self._arrays._affine
+
+    @cached_property
+    def constraints(self) -> list[Constraint]:
+        """For their names and sides: the bodies may be left out."""
+        if self._arrays is not None:
+            return self._arrays._bare_constraints()
+        return [] if self.is_tabular else self.form.constraints
+
+    @property
+    def stated_form(self) -> StandardForm | None:
+        """`form`, unless the game is held in arrays, for which that is costly."""
+        return None if self.is_tabular or self._arrays is not None else self.form
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        holder = self.form if self._arrays is None else self.affine
+        return holder.lower, holder.upper
+
     @property
     def has_integers(self) -> bool:
-        return not self.is_tabular and bool(self.form.integer.any())
+        return self.stated_form is not None and bool(self.form.integer.any())
 
     @property
     def has_shared(self) -> bool:
-        return not self.is_tabular and self.form.has_shared
+        return any(row.shared for row in self.constraints)
+
+    def payoffs(self, x: Array) -> Array:
+        if self._arrays is not None:
+            return self._arrays._payoffs(x)
+        at, pairs = Evaluator(x), zip(self.form.signs, self.form.costs, strict=True)
+        return np.array([sign * at(cost) + 0.0 for sign, cost in pairs])
 
     def split(self, point: Array) -> list[Array]:
         return np.split(point, np.cumsum(self.sizes)[:-1])
@@ -77,4 +119,8 @@ class Snapshot:
 
     def initial(self) -> Array:
         """The variables' current values; NaN where there is none."""
-        return np.full(sum(self.sizes), np.nan) if self.is_tabular else self.form.initial.copy()
+        return (
+            np.full(sum(self.sizes), np.nan)
+            if self.stated_form is None
+            else self.form.initial.copy()
+        )

@@ -36,7 +36,7 @@ class WorkingGame:
         self._images = list(
             zip(self.origin.tolist(), self.units.tolist(), range(form.size), strict=True)
         )
-        shifted = replace(form, costs=[self._restated(cost) for cost in form.own_costs])
+        shifted = replace(form, costs=[self.restated(cost) for cost in form.own_costs])
         self.scales = np.array([largest_coefficient(cost) for cost in shifted.own_costs])
         if alike:
             top = self.scales.max()
@@ -56,11 +56,11 @@ class WorkingGame:
     def unscaled(self, u: Array) -> Array:
         return np.asarray(self.origin + self.units * u)
 
-    def _restated(self, formula: Formula) -> Formula:
+    def restated(self, formula: Formula) -> Formula:
         return multiplied_out(substitute(formula, self._images.__getitem__))
 
     def _restated_row(self, row: Constraint, form: StandardForm) -> Constraint:
-        body = self._restated(row.body)
+        body = self.restated(row.body)
         size = largest_coefficient(body)
         # Whole coefficients on integers tell by how much a violated row is violated at least.
         if all(form.integer[j] for j in body.variables) and 1e-3 < size < 1e5:

@@ -7,6 +7,8 @@ from nashopt.reformulations.bimatrix_bilinear import bimatrix_bilinear
 from nashopt.reformulations.block_lp import block_lp
 from nashopt.reformulations.cones import cone_depth, cone_side
 from nashopt.reformulations.cut_master import cut_master
+from nashopt.reformulations.gap_problem import gap_problem, player_problem
+from nashopt.reformulations.kkt import constrained_equation, kkt
 from nashopt.reformulations.linearized import linearized
 from nashopt.reformulations.minorant import minorant
 from nashopt.reformulations.regularized_gap import linearized_gap, regularized_response
@@ -18,10 +20,14 @@ __all__ = [
     "block_lp",
     "cone_depth",
     "cone_side",
+    "constrained_equation",
     "cut_master",
+    "gap_problem",
+    "kkt",
     "linearized",
     "linearized_gap",
     "minorant",
     "move_to",
+    "player_problem",
     "regularized_response",
 ]

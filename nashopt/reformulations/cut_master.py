@@ -10,6 +10,7 @@ import pyomo.core as pyo
 
 from nashopt.algebra.calculus import substitute
 from nashopt.algebra.curvature import CONVEX, curvature
+from nashopt.algebra.evaluation import Evaluator
 from nashopt.algebra.formula import Array, Formula, total, variable
 from nashopt.algebra.intervals import enclose
 from nashopt.algebra.matrices import multiplied_out
@@ -42,7 +43,7 @@ def cut_master(game: BaseGame) -> Any:
     """
     form = Snapshot(game).form
     box = evident_box(form)
-    for j, side in np.argwhere(~np.isfinite(box)):
+    for j, side in () if form.is_convex_lq else np.argwhere(~np.isfinite(box)):
         raise unbounded_error(form, j, ("lower", "upper")[side], "the master problem")
     return CutMaster(WorkingGame(form, box)).model
 
@@ -61,19 +62,14 @@ class CutMaster:
             range(form.size),
             rule=lambda m, j: float(working.origin[j]) + float(working.units[j]) * m.u[j],
         )
-        self.model.nothing = pyo.Objective(expr=0.0)
+        self.model.goal = pyo.Objective(expr=0.0)
         for row in form.constraints:
             writer.require("rows", row.body, row.lower, row.upper)
         common = working.scales.min() / working.scales if variational else None
         self._optimality = Optimality(writer, form, common)
-        self.switches = [writer.expression(switch) for switch in self._switch_formulas]
         self._levels: dict[int, Formula] = {}
         for player in range(len(form.sizes)):
             self._add_first_cuts(player)
-
-    @property
-    def _switch_formulas(self) -> list[Formula]:
-        return list(self._optimality.switches.values())
 
     def _add_first_cuts(self, player: int) -> None:
         form, block = self._form, self._form.blocks[player]
@@ -162,12 +158,21 @@ class CutMaster:
         """Keep out the profiles with these integers whose other entries are within the radius."""
         self._writer.require_any("excluded", self._departures(u, range(len(u)), radius))
 
-    def exclude_active_set(self, u: Array, switches: Array) -> None:
-        """Keep out the profiles with these integers and these values of `switches`."""
-        pairs = zip(self._switch_formulas, switches.tolist(), strict=True)
-        flips = [switch if value > 0.5 else 1 - switch for switch, value in pairs]
+    def exclude_active_set(self, u: Array, tight: float, radius: float) -> None:
+        """Keep out the profiles with these integers at which the same limits are tight.
+
+        A limit is tight at u if its slack is at most `tight`, and elsewhere if within the radius.
+        """
+        at, optimality = Evaluator(u), self._optimality
+        changes = [
+            radius - slack if at(slack) <= tight else 1 - optimality.switches[key]
+            for key, slack in optimality.slacks.items()
+        ]
         integers = np.flatnonzero(self._form.integer).tolist()
-        self._writer.require_any("excluded", [*flips, *self._departures(u, integers, 0.0)])
+        self._writer.require_any("excluded", [*changes, *self._departures(u, integers, 0.0)])
+
+    def minimize(self, objective: Formula) -> None:
+        self.model.goal.expr = self._writer.expression(objective)
 
     def _departures(self, u: Array, among: Iterable[int], radius: float) -> list[Formula]:
         steps = np.where(self._form.integer, 1.0, radius).tolist()

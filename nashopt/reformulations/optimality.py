@@ -35,6 +35,7 @@ class Optimality:
     def __init__(self, writer: ModelWriter, form: StandardForm, common: Array | None) -> None:
         self._writer, self._form, self._common = writer, form, common
         self.switches: dict[tuple[str, int, float], Formula] = {}
+        self.slacks: dict[tuple[str, int, float], Formula] = {}
         self._multipliers: dict[tuple[int, float, int], Formula] = {}
         self._curved: dict[int, tuple[Formula, list[Formula]]] = {}
         self.costs = [self._write(player) for player in range(len(form.sizes))]
@@ -120,7 +121,7 @@ class Optimality:
         if key not in self.switches and math.isfinite(side):
             slack = (side - body) * key[2]
             if enclose(slack, self._writer.box)[0] <= _REACHED:
-                self.switches[key] = self._writer.add_switch("tight")
+                self.switches[key], self.slacks[key] = self._writer.add_switch("tight"), slack
                 self._writer.require_unless("complementarity", slack, 1 - self.switches[key])
         return self.switches.get(key)
 

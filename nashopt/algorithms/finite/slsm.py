@@ -41,6 +41,10 @@ def slsm(
     def solve_linearized(sigma: Array) -> Array | None:
         place(split, model, sigma)
         solution = search.resolve(backend, "qp")
+        # HiGHS can call a point optimal that is worse than the one it should improve on.
+        current = split.g(sigma) - float(split.h_gradient(sigma) @ sigma)
+        if solution.bound > current + ascent.tau / 10 and backend.rest_highs():
+            solution = search.resolve(backend, "qp")
         if backend.rescues:
             search.counts["qp_by_ipopt"] = backend.rescues
         if not solution.is_optimal:

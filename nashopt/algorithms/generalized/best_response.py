@@ -1,20 +1,74 @@
-"""Best-response dynamics."""
+"""Best-response dynamics, by Jacobi or Gauss–Seidel sweeps."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from nashopt.algebra.formula import Array
+from nashopt.algorithms.feasible import feasible_start
+from nashopt.algorithms.generalized.gaps import start_inside
+from nashopt.algorithms.generalized.inner import Gap, conclude
 from nashopt.algorithms.search import Search
+from nashopt.games.validation import player_order
+from nashopt.options import checked_count, checked_word
+from nashopt.reformulations.gap_problem import GapProblem
+
+_STILL = 1e-8
+_LONGEST_CYCLE = 200
 
 
-def follow_deviations(search: Search, x: Array, most: int) -> None:
-    """Let the players who can gain move in turn, until none can or a profile comes back."""
-    seen, last = set(), -1
+def best_response(
+    search: Search,
+    *,
+    sweep: str = "gauss_seidel",
+    order: Sequence[int | str] | None = None,
+    max_iterations: int = 200,
+) -> None:
+    """Let each player respond best, until nobody moves or a profile comes back.
+
+    Args:
+        sweep: in "gauss_seidel" each player sees the moves of those before; in "jacobi" all respond
+            to the same profile.
+        order: the players, by number or name.
+        max_iterations: sweeps.
+    """
+    is_jacobi = checked_word("sweep", sweep, ("gauss_seidel", "jacobi")) == "jacobi"
+    most, form = checked_count("max_iterations", max_iterations), search.snapshot.form
+    players = player_order(order, form.player_names)
+    if (x := feasible_start(search) if form.integer.any() else start_inside(search)) is None:
+        return
+    is_easy = [
+        c and not i for c, i in zip(form.structure.convex, form.structure.integer, strict=True)
+    ]
+    problems = [GapProblem(form, "response", 0.0, [i]) for i in players]
+    responses = [
+        Gap(search, p, globally=not is_easy[i]) for i, p in zip(players, problems, strict=True)
+    ]
+    visited = [x]
     for _ in range(most):
-        verdict = search.submit(x)
-        movers = [i for i, regret in enumerate(verdict.regrets) if regret.is_refuted]
-        search.note(gain=max((r.deviation.gain for r in verdict.regrets), default=np.nan))
-        if not movers or (key := x.round(9).tobytes()) in seen:
-            return
-        seen.add(key)
-        last = next((i for i in movers if i > last), movers[0])
-        x = verdict.with_deviations([last])
+        x, gain = _sweep(responses, x, is_jacobi)
+        distances = np.abs(np.array(visited[::-1][:_LONGEST_CYCLE]) - x).max(axis=1)
+        search.counts["iterations"] += 1
+        search.record(x, gain=gain, residual=float(distances[0]))
+        if distances[0] <= _STILL * np.abs(x).max() + 1e-12:
+            break
+        if distances.min() <= _STILL * distances[0]:
+            search.counts["cycle_length"] = length = int(distances.argmin()) + 1
+            search.remark = f"the best responses cycle with period {length}; at the last point"
+            break
+        visited.append(x)
+    else:
+        search.limit = "the iteration limit"
+    conclude(search, x, common=False)
+
+
+def _sweep(responses: list[Gap], x: Array, is_jacobi: bool) -> tuple[Array, float]:
+    """A player with no feasible response stays put, and so does one who would gain nothing."""
+    moved, largest = x.copy(), 0.0
+    for response in responses:
+        seen = x if is_jacobi else moved.copy()
+        if (at := response.at(seen)) is not None:
+            if at.value > 0 or not response.problem.allows(seen):
+                moved[response.problem.moved] = at.y[response.problem.moved]
+            largest = max(largest, at.value)
+    return moved, largest

@@ -51,7 +51,7 @@ class Starts:
             self._chain += 1
             return self._defined_near(suggestion)
         self._chain = 0
-        return self._defined_near(self._random())
+        return self.random()
 
     def _defined_near(self, x: Array) -> Array:
         if self._is_defined(x):
@@ -60,10 +60,13 @@ class Starts:
         room = np.minimum(1.0, (form.upper - form.lower) / 2)
         inside = np.clip(x, form.lower + room, form.upper - room)
         trials = [inside, np.clip(x + 1, form.lower, form.upper), (x + 9 * inside) / 10]
-        trials += [self._random() for _ in range(_DRAWS)]
+        trials += [self._drawn() for _ in range(_DRAWS)]
         return next((trial for trial in trials if self._is_defined(trial)), x)
 
-    def _random(self) -> Array:
+    def random(self) -> Array:
+        return self._defined_near(self._drawn())
+
+    def _drawn(self) -> Array:
         rng, form = self._search.rng, self._form
         if self._search.snapshot.finite is not None:
             spread = rng.choice([0.2, 1.0])

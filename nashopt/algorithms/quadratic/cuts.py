@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from nashopt.algebra.evaluation import Evaluator
-from nashopt.algebra.formula import Array, may_be_undefined
-from nashopt.algorithms.quadratic.bounds import bounded_box, feasible_start
-from nashopt.algorithms.quadratic.finishing import Finisher
+from nashopt.algebra.formula import Array, Formula, may_be_undefined
+from nashopt.algorithms.feasible import feasible_start, master_box
+from nashopt.algorithms.finishing import Finisher
+from nashopt.algorithms.quadratic.deviations import cut_off
 from nashopt.algorithms.search import Search
 from nashopt.backends import Scip, Solution, Stop
 from nashopt.certificate.verdict import Verdict
@@ -29,7 +29,6 @@ _FOR_INTEGERS = {
 """Products of integers do need cutting planes."""
 _CHASE = 6
 _SECOND_OPINION = {"presolving/maxrounds": 0, "randomization/permutationseed": 1}
-_SHARES = (0.5, 0.7, 0.85, 0.95, 0.99)
 
 
 def cuts(
@@ -45,7 +44,7 @@ def cuts(
     options = checked_solver_options(solver_options)
     if feasible_start(search) is None:
         return
-    working = WorkingGame(search.snapshot.form, bounded_box(search))
+    working = WorkingGame(search.snapshot.form, master_box(search))
     form = search.snapshot.form
     has_choice = form.has_shared and form.structure.coupled and not form.integer.any()
     if has_choice and search.variational is not False:
@@ -85,19 +84,26 @@ class CutSearch:
         self._options = (_FOR_INTEGERS if form.integer.any() else _QUICK) | options
         self._is_discrete = bool((form.integer | (form.lower == form.upper)).all())
         self._chased: set[bytes] = set()
+        self._start = feasible_start(search) if self._is_discrete else None
         self.master = CutMaster(working, variational=variational)
         self._backend = Scip(self.master.model, self._options)
         self._finisher = Finisher(form, common=False)
         self._visited: list[Array] = []
         self._repeats: list[Array] = []
         self._deviations = self._iterations = 0
-        self.switches = np.zeros(0)
+        self._is_ranked = False
+        self.bound = -np.inf
         self.is_exhausted = False
         self.doubt = ""
         if any(map(may_be_undefined, [*form.costs, *form.feasible_set.formulas])):
             self.doubt = "SCIP is not reliable at the edge of a function's domain"
         for verdict in search.refuted:
             self._cut(verdict)
+
+    def minimize(self, objective: Formula) -> None:
+        """Take the candidates from the best down. `bound` then holds for all that are left."""
+        self.master.minimize(objective)
+        self._is_ranked, self._start = True, None
 
     def proof(self) -> tuple[str, float]:
         bound = ALLOWANCE * float(self._working.scales.min())
@@ -110,13 +116,20 @@ class CutSearch:
     def next_candidate(self) -> Verdict | None:
         """The next point of the master problem that the certificate does not refute."""
         search = self._search
+        if self._start is not None:
+            start, self._start = self._start, None
+            if (verdict := search.submit(start)).status is not Status.NOT_EQUILIBRIUM:
+                return verdict
+            self._cut(verdict)
+            if found := self._chase(verdict, 2 * _CHASE):
+                return found
         while self._iterations < self._most:
             self._iterations += 1
             if (solution := self._solve_master()) is None:
                 return None
             u = solution[self.master.profile]
             u = np.where(self._form.integer, np.round(u), u)
-            self.switches = solution[self.master.switches]
+            self.bound = solution.bound
             finished = self._finisher.finish(u, 1e-5)
             verdict = search.submit(self._working.unscaled(u if finished is None else finished))
             is_refuted = verdict.status is Status.NOT_EQUILIBRIUM
@@ -128,14 +141,18 @@ class CutSearch:
             if not is_refuted:
                 self._chased.add(verdict.point.tobytes())
                 return verdict
-            if self._is_discrete and (found := self._chase(verdict)):
+            if (
+                self._is_discrete
+                and not self._is_ranked
+                and (found := self._chase(verdict, _CHASE))
+            ):
                 return found
         search.limit = "the iteration limit"
         return None
 
-    def _chase(self, verdict: Verdict) -> Verdict | None:
+    def _chase(self, verdict: Verdict, moves: int) -> Verdict | None:
         """Follow the deviations for a few moves: each gives cuts for far less than a master."""
-        for _ in range(_CHASE):
+        for _ in range(moves):
             movers = [i for i, regret in enumerate(verdict.regrets) if regret.is_refuted]
             if not movers:
                 return None
@@ -157,9 +174,11 @@ class CutSearch:
             second = Scip(self.master.model, self._options | _SECOND_OPINION)
             solution = search.resolve(second, "master", only_parameters=False)
             self.is_exhausted = solution.stop is Stop.INFEASIBLE
-        if solution.values is None and not self.is_exhausted:
+        if solution.values is not None and solution.stop is not Stop.UNBOUNDED:
+            return solution
+        if not self.is_exhausted:
             search.limit = f"SCIP, which ended the master problem with {solution.message!r}"
-        return None if solution.values is None else solution
+        return None
 
     def _exclude_if_stuck(self, u: Array, verdict: Verdict) -> None:
         """A cut can be too shallow for SCIP's tolerance, or hold with equality at its own point."""
@@ -179,29 +198,9 @@ class CutSearch:
             self.doubt = "a wide neighbourhood of one equilibrium was not searched"
 
     def _cut(self, verdict: Verdict) -> None:
-        form, u = self._form, self._working.scaled(verdict.point)
+        u = self._working.scaled(verdict.point)
         for player, regret in enumerate(verdict.regrets):
-            if not regret.is_refuted:
-                continue
-            self._deviations += 1
-            block = form.blocks[player]
-            target = self._working.scaled(verdict.with_deviations([player]))
-            rows = [form.constraints[k] for k in form.own_rows[player]]
-            private = [row for row in rows if row.body.variables <= set(block)]
-            at = Evaluator(target)
-            # A strategy that bends a constraint could cut off an equilibrium.
-            if np.abs(target).max() > 1e6 or any(r.excess(at(r.body)) > 1e-7 for r in private):
-                continue
-            self.master.forbid_strategy(player, target[block])
-            if len(private) < len(rows):
-                self.master.forbid_move(player, self._shortened(player, u, target)[block])
-
-    def _shortened(self, player: int, u: Array, target: Array) -> Array:
-        """The move to the target, cut short to stay feasible when the rivals move a bit."""
-        cost, move = self._form.own_costs[player], target - u
-        now, best = Evaluator(u)(cost), Evaluator(target)(cost)
-        for share in _SHARES:
-            short = np.where(self._form.integer, move, share * move)
-            if now - Evaluator(u + short)(cost) >= (now - best) / 3:
-                return short
-        return move
+            if regret.is_refuted:
+                self._deviations += 1
+                target = self._working.scaled(verdict.with_deviations([player]))
+                cut_off(self.master, self._form, player, u, target)

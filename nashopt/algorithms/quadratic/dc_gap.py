@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 
 from nashopt.algebra.formula import Array
+from nashopt.algorithms.feasible import feasible_start
+from nashopt.algorithms.finishing import Finisher
 from nashopt.algorithms.generalized.starts import Starts
-from nashopt.algorithms.quadratic.bounds import feasible_start
-from nashopt.algorithms.quadratic.finishing import Finisher
 from nashopt.algorithms.search import Search
 from nashopt.backends.convex import ConvexSolver
 from nashopt.dc.global_search import Landscape, global_search

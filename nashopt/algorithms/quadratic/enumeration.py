@@ -1,59 +1,145 @@
-"""All pure equilibria, by running the master problem of `cuts` until it has no solution left."""
+"""All pure equilibria: by running the master problem of `cuts` dry, and from many starts."""
 
-from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from nashopt.algebra.evaluation import Evaluator
 from nashopt.algebra.formula import Array
-from nashopt.algorithms.quadratic.bounds import bounded_box, feasible_start
+from nashopt.algorithms.feasible import feasible_start, master_box
+from nashopt.algorithms.finishing import finished
+from nashopt.algorithms.generalized.scaled import ScaledSystem
+from nashopt.algorithms.generalized.semismooth_newton import Newton
+from nashopt.algorithms.generalized.starts import Starts
 from nashopt.algorithms.quadratic.cuts import RADIUS, CutSearch
 from nashopt.algorithms.search import Listing, Search
 from nashopt.certificate.verdict import Verdict
+from nashopt.clock import Deadline
+from nashopt.errors import UnsupportedError
+from nashopt.games.extent import evident_box
 from nashopt.games.working import WorkingGame
+from nashopt.running import OutOfTime
 from nashopt.status import Status
 
 _TIGHT = 1e-7
 _MOST_MASTERS = 100_000
+_STARTS = 100
+_PROOF_SECONDS = 10.0
+"""For a game that is not quadratic, where the user sets no limit: SCIP need never end."""
 
 
-def enumerate_by_cuts(search: Search, listing: Listing) -> Iterator[Verdict]:
-    """Yields each isolated equilibrium, and one for each active set that holds a continuum."""
-    search.method = "cuts"
+def enumerate_pure(search: Search, listing: Listing) -> None:
+    """Lists each isolated equilibrium, and one for each active set that holds a continuum."""
+    form, search.method = search.snapshot.form, "cuts"
     if feasible_start(search) is None:
         listing.is_exhaustive = True
         return
-    working = WorkingGame(search.snapshot.form, bounded_box(search))
-    is_variational = bool(search.variational) and search.snapshot.has_shared
-    loop = CutSearch(search, working, _MOST_MASTERS, {}, variational=is_variational)
-    found: dict[bytes, list[Array]] = {}
+    is_exact = form.is_quadratic or bool(form.integer.any())
+    try:
+        working = WorkingGame(form, master_box(search))
+    except UnsupportedError as error:
+        if form.integer.any():
+            raise
+        listing.doubt = str(error)
+        _sample(_Collector(search, listing, WorkingGame(form, evident_box(form))))
+        return
+    collector = _Collector(search, listing, working)
+    if is_exact:
+        _exhaust(collector)
+        return
+    _sample(collector)
+    deadline = search.deadline
+    if deadline.remaining == np.inf:
+        search.deadline = Deadline(_PROOF_SECONDS)
+    with suppress(OutOfTime):
+        _exhaust(collector)
+    if search.deadline.passed and not listing.is_exhaustive:
+        listing.doubt = "SCIP did not finish the proof in time"
+    search.deadline = deadline
+
+
+class _Collector:
+    """Sorts certified points into new ones, repeats, and further points of a continuum."""
+
+    def __init__(self, search: Search, listing: Listing, working: WorkingGame) -> None:
+        self.search, self.listing, self.working = search, listing, working
+        self.is_variational = bool(search.variational) and search.snapshot.has_shared
+        self.seen: list[Array] = []
+        self._places: dict[bytes, list[int]] = {}
+
+    def is_repeat(self, u: Array) -> bool:
+        return any(np.abs(u - other).max() <= RADIUS for other in self.seen)
+
+    def add(self, verdict: Verdict) -> bool:
+        """Whether the point is isolated, as far as is known. It must be no repeat."""
+        listing, u = self.listing, self.working.scaled(verdict.point)
+        self.seen.append(u)
+        alike = self._places.setdefault(self._active_set(u), [])
+        for place in alike:
+            middle = self.search.submit((verdict.point + listing.verdicts[place].point) / 2)
+            if middle.status is Status.EQUILIBRIUM:
+                listing.has_continuum = True
+                if middle.variational is not False or not self.is_variational:
+                    listing.verdicts[place] = middle
+                return False
+        alike.append(len(listing.verdicts))
+        listing.add(verdict)
+        return True
+
+    def _active_set(self, u: Array) -> bytes:
+        form, at = self.working.form, Evaluator(u)
+        levels = np.array([*u, *(at(row.body) for row in form.constraints)])
+        lower = np.array([*form.lower, *(row.lower for row in form.constraints)])
+        upper = np.array([*form.upper, *(row.upper for row in form.constraints)])
+        tight = np.array([levels - lower <= _TIGHT, upper - levels <= _TIGHT])
+        return tight.tobytes() + (np.round(u[form.integer]) + 0.0).tobytes()
+
+
+def _exhaust(collector: _Collector) -> None:
+    search, listing, working = collector.search, collector.listing, collector.working
+    search.method = "cuts"
+    loop = CutSearch(search, working, _MOST_MASTERS, {}, variational=collector.is_variational)
+    for u in collector.seen:
+        loop.master.exclude(u, RADIUS)
     while (verdict := loop.next_candidate()) is not None:
         u = working.scaled(verdict.point)
-        alike = found.setdefault(_active_set(working, u), [])
         if verdict.status is not Status.EQUILIBRIUM:
             loop.doubt = "the certificate left a point open"
-        elif any(np.abs(u - other).max() <= RADIUS for group in found.values() for other in group):
+        elif collector.is_repeat(u):
             loop.exclude_repeat(u)
             continue
-        elif any(_is_equilibrium(search, working, (u + other) / 2) for other in alike):
-            listing.has_continuum = True
-            loop.master.exclude_active_set(u, loop.switches)
+        elif not collector.add(verdict):
+            loop.master.exclude_active_set(u, _TIGHT, RADIUS)
             continue
-        else:
-            alike.append(u)
-            yield verdict
         loop.master.exclude(u, RADIUS)
     listing.is_exhaustive, listing.doubt = loop.is_exhausted, loop.doubt
 
 
-def _is_equilibrium(search: Search, working: WorkingGame, u: Array) -> bool:
-    return search.submit(working.unscaled(u)).status is Status.EQUILIBRIUM
+def _sample(collector: _Collector) -> None:
+    """Newton's method from seeded starts, with random multipliers to reach every active set."""
+    search, form = collector.search, collector.search.snapshot.form
+    search.method = "semismooth_newton"
+    scaled = ScaledSystem(form, common=collector.is_variational)
+    newton, starts = Newton(search, scaled, most=60), Starts(search, scaled.is_defined)
+    tried: list[Array] = []
 
+    def is_known(x: Array) -> bool:
+        return any(np.abs(collector.working.scaled(x) - u).max() <= RADIUS for u in tried)
 
-def _active_set(working: WorkingGame, u: Array) -> bytes:
-    form, at = working.form, Evaluator(u)
-    levels = np.array([*u, *(at(row.body) for row in form.constraints)])
-    lower = np.array([*form.lower, *(row.lower for row in form.constraints)])
-    upper = np.array([*form.upper, *(row.upper for row in form.constraints)])
-    tight = np.array([levels - lower <= _TIGHT, upper - levels <= _TIGHT])
-    return tight.tobytes() + (np.round(u[form.integer]) + 0.0).tobytes()
+    for attempt in range(_STARTS):
+        z = scaled.with_multipliers(starts.random() if attempt else starts.first())
+        with np.errstate(all="ignore"):
+            scaled.rescale(z)
+            draws = search.rng.exponential(size=len(z)) * search.rng.integers(2, size=len(z))
+            z[form.size :] = (draws * scaled.units)[form.size :]
+            z, _ = newton.run(z)
+            if is_known(z[: form.size]) or not newton.norm(z) <= 1e-6:
+                continue
+            exact = finished(form, z[: form.size], common=collector.is_variational)
+        if exact is None or is_known(exact):
+            continue
+        tried.append(collector.working.scaled(exact))
+        verdict = search.submit(exact)
+        is_right_kind = verdict.variational is not False or not collector.is_variational
+        if verdict.status is Status.EQUILIBRIUM and is_right_kind:
+            collector.add(verdict)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from nashopt.algebra.formula import Array
-from nashopt.algorithms.quadratic.bounds import bounded_box, feasible_start
-from nashopt.algorithms.quadratic.finishing import Finisher
+from nashopt.algorithms.feasible import bounded_box, feasible_start
+from nashopt.algorithms.finishing import Finisher
 from nashopt.algorithms.quadratic.quasiconcavity import PlayerCheck
 from nashopt.algorithms.search import Search
 from nashopt.backends import Ipopt, Scip
@@ -24,7 +24,7 @@ from nashopt.options import (
 from nashopt.reformulations.best_responses import place, responses_model
 from nashopt.reformulations.minorant import add_cut, minorant_model
 
-_PROOF_MARGIN = 1e-5
+_PROOF_MARGIN = 1e-6
 """In working units, a bound that the solvers' tolerances cannot explain."""
 _SCIP = {"numerics/feastol": 1e-8, "heuristics": "off"}
 
@@ -79,7 +79,9 @@ def minorant(
             if (gap := max(view.cost(trial, trial) - view.cost(trial, y), 0.0)) < upper:
                 upper, best = gap, trial  # Step 3.
         search.counts["iterations"] += 1
-        search.record(working.unscaled(best), upper=upper * unit, lower=max(lower, 0.0) * unit)
+        search.record(
+            working.unscaled(best), upper=upper * unit, lower=min(max(lower, 0.0), upper) * unit
+        )
         if upper <= eps1:  # Step 4.
             break
         solution = search.resolve(master, "master", only_parameters=False)  # Step 5.

@@ -29,6 +29,11 @@ class TrackedSum:
     def can_change(self) -> bool:
         return bool(self._numbers or self._named)
 
+    @property
+    def inputs(self) -> list[Any]:
+        """The parameters, fixed variables and named expressions that it depends on."""
+        return [*self._numbers, *(node for node, _ in self._named)]
+
     def refresh(self) -> Formula:
         if any(node.expr is not expression for node, expression in self._named):
             self._read_whole()

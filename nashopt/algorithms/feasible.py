@@ -11,6 +11,7 @@ from nashopt.backends import Highs, Scip, Stop
 from nashopt.certificate.emptiness import examine_constraints
 from nashopt.certificate.subproblem import run_solver
 from nashopt.clock import Deadline
+from nashopt.errors import UnsupportedError
 from nashopt.games.extent import evident_box, unbounded_error, whole_where_integer
 
 _SECONDS = 5.0
@@ -28,6 +29,16 @@ def feasible_start(search: Search) -> Array | None:
     if found.proof_of_emptiness:
         return None
     return x if found.profile is None else found.profile
+
+
+def master_box(search: Search) -> list[Interval]:
+    """`bounded_box`, unless the game needs no cuts, which is what the bounds are for."""
+    try:
+        return bounded_box(search)
+    except UnsupportedError:
+        if not search.snapshot.form.is_convex_lq:
+            raise
+        return evident_box(search.snapshot.form)
 
 
 def bounded_box(search: Search) -> list[Interval]:

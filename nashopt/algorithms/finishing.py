@@ -4,19 +4,35 @@ import numpy as np
 
 from nashopt.algebra.formula import Array, Mask
 from nashopt.backends.derivatives import VectorFunction
+from nashopt.certificate.units import variable_units
 from nashopt.games.form import StandardForm
-from nashopt.reformulations.kkt import KKTSystem
+from nashopt.games.working import WorkingGame
+from nashopt.reformulations.kkt_system import KKTSystem
 
-_STEPS = 8
+_STEPS = 100
 _LARGEST = 1500
+
+
+def finished(form: StandardForm, x: Array, *, common: bool) -> Array | None:
+    """`Finisher.finish` in the game's own units, for a point that a method has converged to."""
+    if form.size + len(form.constraints) > _LARGEST or not np.abs(x).max() < 1e15:
+        return None
+    reach = np.maximum(np.abs(x), variable_units(form, x))
+    box = zip(np.maximum(x - reach, form.lower), np.minimum(x + reach, form.upper), strict=True)
+    working = WorkingGame(form, list(box))
+    finisher, u = Finisher(working.form, common=common, scales=working.scales), working.scaled(x)
+    for error in (1e-7, 1e-5, 1e-3):
+        if (exact := finisher.finish(u, error)) is not None:
+            return working.unscaled(exact)
+    return None
 
 
 class Finisher:
     """The form must be in working units. Integers stay as they are."""
 
-    def __init__(self, form: StandardForm, *, common: bool) -> None:
+    def __init__(self, form: StandardForm, *, common: bool, scales: Array | None = None) -> None:
         self._form = form
-        self._system = KKTSystem(form, common=common)
+        self._system = KKTSystem(form, common=common, scales=scales)
         self._function = VectorFunction(self._system.equations, self._system.size)
 
     def nearest(self, x: Array) -> Array | None:
@@ -38,9 +54,13 @@ class Finisher:
         unknown = np.concatenate([free, np.abs(self._function.values(z)[n:]) <= error])
         # Multipliers first, since the step in x depends on them.
         self._step(z, unknown & (np.arange(system.size) < n), unknown & (np.arange(len(z)) >= n))
-        for _ in range(_STEPS):
-            if self._step(z, unknown, unknown) <= 1e-15:
+        before = np.inf
+        for steps in range(_STEPS):
+            # At a multiple root the steps shrink slowly, but they do shrink.
+            length = self._step(z, unknown, unknown)
+            if length <= 1e-15 or (steps > 3 and length > 0.95 * before):
                 break
+            before = length
         is_near = np.abs(z[:n] - start).max() <= 10 * error
         is_solved = np.abs(self._function.values(z)[unknown]).max(initial=0.0) <= 1e-10
         return z[:n] if is_near and is_solved and form.feasible_set.holds(z[:n], 1e-10) else None
@@ -55,6 +75,8 @@ class Finisher:
         )
         if not (matrix.size and np.isfinite(matrix).all() and np.isfinite(residual).all()):
             return 0.0
-        step = np.linalg.lstsq(matrix, -residual, rcond=1e-12)[0]
+        sizes = np.abs(matrix).max(axis=1)
+        sizes[sizes == 0] = 1.0
+        step = np.linalg.lstsq(matrix / sizes[:, None], -residual / sizes, rcond=1e-12)[0]
         z[unknowns] += step
         return float(np.abs(step).max())

@@ -1,0 +1,93 @@
+"""Generalized Nash problems: published, dense and monotone beside a peer, and large and sparse."""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+from common import arguments, heading, peer_python, row
+
+import nashopt
+
+HERE = Path(__file__).resolve().parent
+sys.path.append(str(HERE.parent / "tests"))
+
+
+def published() -> None:
+    from published import DATA, build, profile
+
+    if not (DATA / "gneps.json").exists():
+        print("Published problems: skipped, as the reference data is not beside the checkout.")
+        return
+    results = [
+        nashopt.solve(build(problem), start=start and profile(problem, start), time_limit=20)
+        for problem in json.loads((DATA / "gneps.json").read_text())
+        for start in problem["starts"] or [None]
+    ]
+    seconds = [result.time for result in results]
+    heading("Published problems, `auto`", ["runs", "equilibrium", "median s", "longest s"])
+    solved = sum(result.status == "equilibrium" for result in results)
+    row(len(results), solved, f"{np.median(seconds):.3f}", f"{max(seconds):.2f}")
+
+
+def dense(count: int) -> None:
+    python, points, seconds = peer_python("bemporad", "nashopt", "qpsolvers"), [], []
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [f"{folder}/{seed}.npz" for seed in range(count)]
+        nashopt.solve(nashopt.generators.monotone(100, 5, 500, seed=count))
+        for seed, path in enumerate(paths):
+            arrays = nashopt.generators.monotone(100, 5, 500, seed=seed)._affine
+            Q, d, A, b = arrays.jacobian, arrays.d, arrays.rows, arrays.ceilings
+            np.savez(path, Q=Q, d=d, A=A, b=b, sizes=arrays.sizes)
+            began = perf_counter()
+            game = nashopt.QuadraticGame(
+                arrays.sizes, Q, d, sense="min", lower=-1, upper=1, A=A, b=b
+            )
+            result = nashopt.solve(game)
+            seconds.append(perf_counter() - began)
+            assert result.status == "equilibrium", result.message
+            points.append(np.concatenate(result.strategies))
+        command = [python, HERE / "peer_nashopt.py", *paths]
+        subprocess.run(command, check=True, cwd=folder, stdout=subprocess.DEVNULL)
+        theirs = [dict(np.load(path + ".out.npz")) for path in paths]
+    gap = max(np.abs(x - answer["x"]).max() for x, answer in zip(points, theirs, strict=True))
+    building, solving = (
+        np.mean([answer[key] for answer in theirs]) for key in ("building", "solving")
+    )
+    columns = [
+        "games",
+        "ours, all in",
+        "peer's solve",
+        "peer's set-up",
+        "speed-up",
+        "largest gap in x",
+    ]
+    heading("100 players × 5 variables, 500 dense shared rows; mean seconds", columns)
+    figures = np.mean(seconds), solving, building, solving / np.mean(seconds), gap
+    row(count, *(f"{figure:.3g}" for figure in figures))
+
+
+def sparse(sizes: list[int]) -> None:
+    heading(
+        "Network Cournot games in Pyomo", ["variables", "status", "s", "ms/variable", "peak MB"]
+    )
+    for variables in sizes:
+        result = nashopt.solve(nashopt.generators.network_cournot(variables // 5), progress=False)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        figures = f"{result.time:.1f}", f"{1000 * result.time / variables:.2f}", f"{peak:.0f}"
+        row(variables, result.status, *figures)
+
+
+def main() -> None:
+    quick = arguments(__doc__).quick
+    sparse([1000] if quick else [1000, 3000, 10_000])
+    published()
+    dense(3 if quick else 10)
+
+
+if __name__ == "__main__":
+    main()

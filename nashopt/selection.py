@@ -1,0 +1,110 @@
+"""The verb `best_equilibrium`."""
+
+from dataclasses import replace
+from typing import Any
+
+from nashopt.algebra.formula import Array
+from nashopt.algorithms.search import Search
+from nashopt.algorithms.selection import Selection
+from nashopt.errors import InputError
+from nashopt.games.base import BaseGame, check_game
+from nashopt.games.leader import LeaderGame
+from nashopt.games.pyomo_game import Game
+from nashopt.games.restated import FormGame
+from nashopt.games.snapshot import Snapshot
+from nashopt.result import Result
+from nashopt.solve import certified_result, concluded_result, open_search
+from nashopt.status import Status
+from nashopt.text import number
+
+
+def best_equilibrium(
+    game: BaseGame,
+    *,
+    minimize: Any = None,
+    maximize: Any = None,
+    design: Any = (),
+    constraints: Any = (),
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    seed: int | None = 0,
+    progress: bool | None = None,
+    variational: bool | None = None,
+) -> Result:
+    """The equilibrium that is best for an objective, among all those of all designs.
+
+    The result's `objective` is the value reached, and `optimal` says whether it is proved best.
+    That is tried for quadratic and integer games; in others the search is local.
+
+    Args:
+        minimize, maximize: give one: a Pyomo expression, a player's name for that player's own
+            objective, or "welfare" for the sum of the payoffs less the costs.
+        design: variables of the model that no player owns. A leader chooses them.
+        constraints: what the chosen equilibrium must satisfy, though no player is bound by it.
+            Constraints on design variables alone need not be listed.
+        variational: True looks only at equilibria with common multipliers.
+        tol, time_limit, seed, progress: as for `solve`.
+
+    >>> from nashopt import BimatrixGame
+    >>> stag_hunt = BimatrixGame([[4, 0], [3, 3]], [[4, 3], [0, 3]])
+    >>> result = best_equilibrium(stag_hunt, maximize="welfare")
+    >>> round(result.objective, 9), result.optimal
+    (8.0, True)
+    """
+    check_game(game)
+    if (minimize is None) == (maximize is None):
+        raise InputError("best_equilibrium needs exactly one of minimize= and maximize=")
+    goal = minimize if maximize is None else maximize
+    leader = LeaderGame(game, goal, maximize is not None, design, constraints)
+    search = open_search(
+        FormGame(leader.form),
+        tol=tol,
+        time_limit=time_limit,
+        seed=seed,
+        progress=progress,
+        variational=variational,
+    )
+    selection = Selection(search, leader)
+    with search.running():
+        selection.run()
+    if (best := selection.best) is None:
+        return _failure(search, leader, selection)
+    search.snapshot = best.snapshot if isinstance(game, Game) else Snapshot(game)
+    verdict = (
+        replace(best.verdict, multipliers=None) if search.snapshot.is_tabular else best.verdict
+    )
+    result, objective = certified_result(search, verdict), leader.sign * best.cost + 0.0
+    claim = "proved best" if selection.is_optimal else f"local: {search.limit or selection.doubt}"
+    return replace(
+        result,
+        message=f"{result.message}; its objective {number(objective)} is {claim}",
+        objective=objective,
+        optimal=selection.is_optimal,
+        design=_design(leader, best.x),
+    )
+
+
+def _failure(search: Search, leader: LeaderGame, selection: Selection) -> Result:
+    """The players' game at the best point, under the status of the whole search."""
+    whole = concluded_result(search, verdict := search.conclude())
+    search.snapshot, search.best = Snapshot(FormGame(leader.followers(verdict.point))), None
+    result = certified_result(search, search.submit(verdict.point[: leader.design.start]))
+    status, message = whole.status, whole.message
+    if status not in (Status.NO_EQUILIBRIUM, Status.INFEASIBLE):
+        status = Status.LIMIT
+        message = f"found no equilibrium that meets the demands: {search.limit or selection.doubt}"
+    elif any(row.players == (leader.leader,) for row in leader.form.constraints):
+        message += "; that includes the leader's constraints"
+    return replace(
+        result,
+        status=status,
+        message=message,
+        lower_bound=whole.lower_bound,
+        optimal=False,
+        design=_design(leader, verdict.point),
+    )
+
+
+def _design(leader: LeaderGame, x: Array) -> dict[str, float]:
+    names = leader.form.variable_names
+    return {names[j]: float(x[j]) for j in leader.design}
