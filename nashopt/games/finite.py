@@ -9,13 +9,14 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from nashopt.algebra.formula import Array, Formula, total, variable
 from nashopt.errors import InputError
 from nashopt.games.array_game import ArrayGame
 from nashopt.games.form import Constraint, StandardForm
-from nashopt.games.validation import as_list, checked_player_names, finite_array
+from nashopt.games.rational import kept_exactly
+from nashopt.games.validation import as_list, checked_player_names, finite_array, is_moderate
 
 
 class FiniteGame(ArrayGame):
@@ -91,10 +92,13 @@ class PolymatrixGame(FiniteGame):
         names = checked_player_names(player_names, len(players))
 
         self._matrices: dict[tuple[int, int], Array] = {}
+        self._given: dict[tuple[int, int], NDArray[Any]] = {}
+        """The matrices again, with fractions where the user gave those."""
         sizes: dict[int, tuple[int, str]] = {}
         for pair, matrix in zip(pairs, matrices.values(), strict=True):
             label = self._label(pair, names)
             self._matrices[pair] = finite_array(matrix, label, dimensions=2)
+            self._given[pair] = kept_exactly(matrix, self._matrices[pair])
             for player, size in zip(pair, self._matrices[pair].shape, strict=True):
                 known, witness = sizes.setdefault(player, (size, label))
                 if size != known:
@@ -194,9 +198,11 @@ class BimatrixGame(PolymatrixGame):
         strategy_names: Iterable[Iterable[str]] | None = None,
     ) -> None:
         names = checked_player_names(player_names, 2)
-        transposed = finite_array(B, self._label((1, 0), names), dimensions=2).T
+        # Checked before it is transposed, so that an error names the right entry.
+        if not (type(B) is np.ndarray and B.ndim == 2 and B.dtype == float and is_moderate(B)):
+            B = kept_exactly(B, finite_array(B, self._label((1, 0), names), dimensions=2))
         super().__init__(
-            {(0, 1): A, (1, 0): transposed}, player_names=names, strategy_names=strategy_names
+            {(0, 1): A, (1, 0): B.T}, player_names=names, strategy_names=strategy_names
         )
 
     @property
@@ -233,6 +239,8 @@ class NormalFormGame(FiniteGame):
             finite_array(tensor, f"the payoff tensor of {name!r}", dimensions=len(given))
             for tensor, name in zip(given, names, strict=True)
         )
+        self._given = tuple(map(kept_exactly, given, self._tensors))
+        """The tensors again, with fractions where the user gave those."""
         shape = self._tensors[0].shape
         for tensor, name in zip(self._tensors, names, strict=True):
             if tensor.shape != shape:

@@ -35,11 +35,15 @@ def finite_array(value: Any, label: str, dimensions: int) -> Array:
         )
     if array.size == 0:
         raise InputError(f"{label} is empty: its shape is {array.shape}")
-    if not -LARGEST_ENTRY <= array.min() <= array.max() <= LARGEST_ENTRY:
+    if not is_moderate(array):
         where = np.argwhere(~(np.abs(array) <= LARGEST_ENTRY))[0].tolist()
         raise bad_entry(label, array[tuple(where)], where)
     array.flags.writeable = False
     return array
+
+
+def is_moderate(array: Array) -> bool:
+    return array.size > 0 and bool(-LARGEST_ENTRY <= array.min() <= array.max() <= LARGEST_ENTRY)
 
 
 def bad_entry(label: str, value: float, where: list[int]) -> InputError:

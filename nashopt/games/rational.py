@@ -1,0 +1,45 @@
+"""Payoffs as exact fractions."""
+
+import math
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Fractions: TypeAlias = NDArray[np.object_]
+
+_MOST_DIGITS = 12
+_ULPS = 2
+
+
+def meant(value: Any) -> Fraction:
+    """The number that a float stands for: 0.1 is 1/10, and 1/3 is 1/3. Other numbers stay exact.
+
+    Otherwise rounding would break the ties of a degenerate game. A float that is close to no short
+    decimal and no simple fraction is taken at its binary value.
+    """
+    if not isinstance(value, float | np.floating):
+        return Fraction(value.item() if isinstance(value, np.generic) else value)
+    number = float(value)
+    exact, error = Fraction(number), _ULPS * math.ulp(number)
+    if number.is_integer() and abs(number) < 2**53:
+        return exact
+    if abs(float(short := f"{number:.{_MOST_DIGITS}g}") - number) <= error:
+        return Fraction(short)
+    # Numerator and denominator together may have about as many digits as a short decimal.
+    simple = exact.limit_denominator(max(int(10 ** (_MOST_DIGITS / 2) / abs(number) ** 0.5), 1))
+    return simple if abs(simple - exact) <= error else exact
+
+
+def fractions_of(array: NDArray[Any]) -> Fractions:
+    return np.array([meant(value) for value in array.flat], dtype=object).reshape(array.shape)
+
+
+def kept_exactly(value: Any, rounded: NDArray[np.float64]) -> NDArray[Any]:
+    """A copy of the value if floats cannot hold it, as with fractions; otherwise `rounded`."""
+    if isinstance(value, np.ma.MaskedArray) or hasattr(value, "toarray"):
+        return rounded
+    given = np.asarray(value)
+    is_wide = given.dtype.kind in "iu" and np.abs(rounded).max() >= 2**53
+    return given.astype(object) if is_wide or given.dtype == object else rounded
