@@ -13,6 +13,7 @@ from nashopt.games.base import Structure
 from nashopt.games.finite import BimatrixGame, NormalFormGame, PolymatrixGame
 from nashopt.games.pyomo_game import Game
 from nashopt.games.quadratic import QuadraticGame
+from nashopt.io.files import read, write
 from nashopt.quasiconcavity import PlayerShape, Quasiconcavity, check_quasiconcavity
 from nashopt.result import Result
 from nashopt.selection import best_equilibrium
@@ -46,7 +47,9 @@ __all__ = [
     "compare",
     "equilibria",
     "generators",
+    "read",
     "reformulations",
     "solve",
     "verify",
+    "write",
 ]

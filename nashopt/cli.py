@@ -12,8 +12,10 @@ import click
 
 import nashopt
 from nashopt.backends.quiet import output_to_stderr
+from nashopt.enumeration import Equilibria
 from nashopt.errors import InputError, NashoptError, UnsupportedError
 from nashopt.games.base import BaseGame
+from nashopt.io.files import FORMATS
 from nashopt.io.points import read_point
 from nashopt.io.script import run_script
 from nashopt.methods import METHODS
@@ -23,10 +25,17 @@ from nashopt.text import printable
 
 _PROVED = (Status.EQUILIBRIUM, Status.NO_EQUILIBRIUM, Status.INFEASIBLE)
 _UNPROVED, _BAD_INPUT = 1, 2
-_EPILOG = """FILE is a .py file that defines `game`. Only .py files run code: use those you trust.
+_FILES = """A game file is a .nfg, .json, .csv or .npz file, or a .py file that defines `game`.
+Only .py files run code: use those you trust."""
+_EPILOG = f"""{_FILES}
 
-Exit code 0 means equilibrium, no_equilibrium or infeasible, all proved; 1 means any other status;
-2 means bad input."""
+Exit code 0 means a proved answer: equilibrium, no_equilibrium, infeasible, or a complete list of
+equilibria; 1 means any other answer; 2 means bad input."""
+_GAME_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_traceback = click.option("--traceback", is_flag=True, help="Show where an error was raised.")
+_exact = click.option(
+    "--exact", is_flag=True, help="Give fractions, verified in exact arithmetic (finite games)."
+)
 
 
 @click.group(epilog=_EPILOG, context_settings={"help_option_names": ["-h", "--help"]})
@@ -36,13 +45,13 @@ def main() -> None:
 
 
 def _verb(function: Callable[..., None]) -> click.Command:
-    """Make a command with the arguments that all of them share."""
+    """Make a command with the arguments that all the solving verbs share."""
     shared = [
-        click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path)),
+        click.argument("file", type=_GAME_FILE),
         click.option("--tol", default=1e-6, show_default=True, help="Regret allowed, relative."),
         click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long."),
         click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, alone."),
-        click.option("--traceback", is_flag=True, help="Show where an error was raised."),
+        _traceback,
     ]
     for decorate in reversed(shared):
         function = decorate(function)
@@ -61,10 +70,12 @@ def _verb(function: Callable[..., None]) -> click.Command:
 @click.option(
     "--option", "options", multiple=True, metavar="NAME=VALUE", help="An option of the method."
 )
+@_exact
 def solve(
     file: Path,
     as_json: bool,
     traceback: bool,
+    exact: bool,
     start: str | None,
     options: tuple[str, ...],
     **settings: Any,
@@ -72,12 +83,13 @@ def solve(
     """Search for an equilibrium of the game in FILE, and certify it."""
     with _reporting_errors(traceback):
         settings["start"] = None if start is None else read_point(start)
+        settings |= _those_set(exact=exact)
         for name, value in map(_parsed_option, options):
-            if name in settings or name == "game":
+            if name in settings or name in ("game", "exact"):
                 raise InputError(f"{name} is given twice, or has a flag of its own")
             settings[name] = value
         result = nashopt.solve(_load(file), **settings)
-    _finish(result, as_json)
+    _finish(result, as_json, is_proved=result.status in _PROVED)
 
 
 @_verb
@@ -92,13 +104,50 @@ def verify(file: Path, as_json: bool, traceback: bool, point: str, **settings: A
     with _reporting_errors(traceback):
         strategies = read_point(point)
         result = nashopt.verify(_load(file), strategies, **settings)
-    _finish(result, as_json)
+    _finish(result, as_json, is_proved=result.status in _PROVED)
+
+
+@_verb
+@click.option("--limit", type=int, metavar="COUNT", help="Stop after this many equilibria.")
+@click.option("--seed", default=0, show_default=True, help="For the search's random choices.")
+@click.option(
+    "--variational/--no-variational",
+    default=None,
+    help="List only those with common multipliers for shared constraints, or all.",
+)
+@_exact
+@click.option("--pure", is_flag=True, help="List only the equilibria in pure strategies.")
+def equilibria(
+    file: Path, as_json: bool, traceback: bool, exact: bool, pure: bool, **settings: Any
+) -> None:
+    """List the equilibria of the game in FILE, and prove that they are all."""
+    with _reporting_errors(traceback):
+        settings |= _those_set(exact=exact, pure=pure)
+        found = nashopt.equilibria(_load(file), **settings)
+    _finish(found, as_json, is_proved=found.complete)
+
+
+@main.command(epilog=f"{_FILES}\n\nExit code 0 means that OUT was written; 2 means bad input.")
+@click.argument("source", metavar="IN", type=_GAME_FILE)
+@click.argument("target", metavar="OUT", type=click.Path(dir_okay=False, path_type=Path))
+@_traceback
+def convert(source: Path, target: Path, traceback: bool) -> None:
+    """Write the game in IN to OUT, a .nfg, .json, .csv or .npz file."""
+    with _reporting_errors(traceback):
+        nashopt.write(_load(source), target)
+
+
+def _those_set(**flags: bool) -> dict[str, bool]:
+    return {name: True for name, is_set in flags.items() if is_set}
 
 
 def _load(file: Path) -> BaseGame:
-    if file.suffix.lower() != ".py":
-        raise UnsupportedError(f"{file}: expected a .py file that defines `game`")
-    return run_script(file)
+    suffix = file.suffix.lower()
+    if suffix == ".py":
+        return run_script(file)
+    if suffix not in FORMATS:
+        raise UnsupportedError(f"{file}: the name must end in one of .py, {', '.join(FORMATS)}")
+    return nashopt.read(file)
 
 
 def _parsed_option(text: str) -> tuple[str, Any]:
@@ -134,8 +183,8 @@ def _reporting_errors(show_traceback: bool) -> Iterator[None]:
             handler.removeFilter(is_not_an_error)
 
 
-def _finish(result: Result, as_json: bool) -> NoReturn:
+def _finish(result: Result | Equilibria, as_json: bool, *, is_proved: bool) -> NoReturn:
     text = json.dumps(result.to_dict(), allow_nan=False) if as_json else str(result)
     encoding = sys.stdout.encoding or "ascii"
     click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
-    sys.exit(0 if result.status in _PROVED else _UNPROVED)
+    sys.exit(0 if is_proved else _UNPROVED)

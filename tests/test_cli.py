@@ -131,12 +131,15 @@ def test_a_pyomo_error_is_reported_once(tmp_path):
     ("arguments", "message"),
     [
         (["solve", "missing.py"], "does not exist"),
-        (["solve", MODELS.parent / "LICENSE"], "expected a .py file"),
+        (["solve", MODELS.parent / "LICENSE"], "must end in one of .py, .nfg"),
         (["solve", DUOPOLY, "--method", "magic"], "semismooth_newton"),
         (["solve", DUOPOLY, "--option", "colour=red"], "unknown option 'colour'"),
         (["solve", DUOPOLY, "--option", "restarts"], "NAME=VALUE"),
         (["solve", DUOPOLY, "--option", "tol=1"], "flag of its own"),
         (["solve", DUOPOLY, "--tol", "-1"], "tol must be"),
+        (["equilibria", DUOPOLY, "--limit", "0"], "limit must be"),
+        (["convert", DUOPOLY, "duopoly.json"], "only array games"),
+        (["convert", MODELS / "gompil_2.py", "game.xlsx"], "must end in one of .nfg"),
         (["verify", DUOPOLY], "--point"),
         (["verify", DUOPOLY, "--point", "[[1]]"], "one array per player"),
         (["verify", DUOPOLY, "--point", "[[1], [NaN]]"], "'firm 2'"),
@@ -153,6 +156,36 @@ def test_bad_arguments_exit_2(arguments, message):
     assert message in done.stderr
 
 
-@pytest.mark.parametrize("verb", [[], ["solve"], ["verify"]])
+@pytest.mark.parametrize("verb", [[], ["solve"], ["verify"], ["equilibria"], ["convert"]])
 def test_the_help_says_which_files_run_code(verb):
     assert "Only .py files run code" in " ".join(call(*verb, "--help").stdout.split())
+
+
+@pytest.mark.parametrize("suffix", [".nfg", ".json", ".csv", ".npz"])
+def test_every_verb_takes_every_format(tmp_path, suffix):
+    (tmp_path / "pennies.py").write_text(PENNIES)
+    file = tmp_path / f"pennies{suffix}"
+    done = call("convert", tmp_path / "pennies.py", file)
+    assert (done.exit_code, done.output) == (0, "")
+    assert call("convert", file, file).exit_code == 0
+    solved = json.loads(call("solve", file, "--json").stdout)
+    assert np.ravel(solved["strategies"]) == pytest.approx([0.5] * 4)
+    assert call("verify", file, "--point", "[[1, 0], [1, 0]]").exit_code == 1
+    assert len(json.loads(call("equilibria", file, "--json").stdout)["equilibria"]) == 1
+
+
+def test_only_a_complete_list_is_a_proved_answer(tmp_path):
+    file = tmp_path / "two.json"
+    fields = {"Q": [[2, 1], [0.5, -2]], "d": [0, 0], "lower": -1, "upper": 1}
+    file.write_text(json.dumps({"sizes": [1, 1], "sense": "max", **fields}))
+    done = call("equilibria", file, "--json")
+    assert (done.exit_code, len(json.loads(done.stdout)["equilibria"])) == (0, 2)
+    done = call("equilibria", file, "--limit", "1")
+    assert (done.exit_code, "there may be more" in done.stdout) == (1, True)
+
+
+def test_an_absurd_data_file_exits_2_with_one_line(tmp_path):
+    (file := tmp_path / "huge.nfg").write_text('NFG 1 R "" { "a" "b" } { 900000 900000 }')
+    done = call("equilibria", file, "--json")
+    assert (done.exit_code, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert "huge.nfg: line 1: too many payoffs" in done.stderr
