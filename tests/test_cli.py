@@ -184,6 +184,15 @@ def test_only_a_complete_list_is_a_proved_answer(tmp_path):
     assert (done.exit_code, "there may be more" in done.stdout) == (1, True)
 
 
+def test_exact_and_pure_reach_the_verbs(tmp_path):
+    (file := tmp_path / "sexes.csv").write_text("(2, 1),(0, 0)\n(0, 0),(1, 2)\n")
+    found = json.loads(call("equilibria", file, "--exact", "--json").stdout)["equilibria"]
+    assert [["2/3", "1/3"], ["1/3", "2/3"]] in [result["strategies"] for result in found]
+    assert len(json.loads(call("equilibria", file, "--pure", "--json").stdout)["equilibria"]) == 2
+    solved = json.loads(call("solve", file, "--exact", "--json").stdout)
+    assert solved["strategies"] in [result["strategies"] for result in found]
+
+
 def test_an_absurd_data_file_exits_2_with_one_line(tmp_path):
     (file := tmp_path / "huge.nfg").write_text('NFG 1 R "" { "a" "b" } { 900000 900000 }')
     done = call("equilibria", file, "--json")

@@ -69,6 +69,7 @@ NAMES = (
     | st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=3)
     | st.sampled_from(["nan", "1,5", "(1, 2)", "inf, 2", "sep=;", "a \\ b", "TRUE"])
 )
+GAMBIT_NAMES = st.text('a"\\,{}é', max_size=4).map("{}z".format)
 
 
 def arrays(draw, shape, entries):
@@ -98,7 +99,7 @@ def test_a_bimatrix_game_comes_back_unchanged(folder, suffix, game):
 
 @pytest.mark.parametrize("suffix", [".json", ".npz", ".nfg"])
 @SEEDED
-@given(game=st.integers(1, 4).flatmap(lambda n: finite_games(n, NAMES.filter(bool))))
+@given(game=st.integers(1, 4).flatmap(lambda n: finite_games(n, GAMBIT_NAMES)))
 def test_any_finite_game_comes_back(folder, suffix, game):
     back = through(game, folder / f"game{suffix}")
     assert (type(back), back.player_names) == (type(game), game.player_names)
@@ -176,7 +177,7 @@ def test_gambit_reads_what_we_write(tmp_path):
     game = NormalFormGame(tensors, player_names=['say "hi"', "a\\b", "c"])
     nashopt.write(game, tmp_path / "game.nfg")
     theirs = gambit.read_nfg(str(tmp_path / "game.nfg"))
-    assert tuple(player.label for player in theirs.players) == game.player_names
+    assert tuple(getattr(p, "label", p) for p in theirs.players) == game.player_names
     assert np.array_equal(np.array(theirs.to_arrays()), fractions_of(tensors))
 
 
@@ -221,6 +222,7 @@ def test_a_write_keeps_links_and_permissions(tmp_path):
         (PolymatrixGame({(i, i + 1): np.eye(9) for i in range(20)}), "a.nfg", "too many payoffs"),
         (BimatrixGame([[Fraction(1, 10**5000)]], [[0]]), "a.json", "fraction is longer"),
         (BimatrixGame([[0]], [[0]], player_names=["\0", "\ud800"]), "a.csv", "a name holds"),
+        (BimatrixGame([[0]], [[0]], player_names=["a ", "b"]), "a.nfg", "Gambit cannot read"),
         ("game", "a.json", "expected a Game"),
     ],
 )

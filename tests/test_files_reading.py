@@ -27,6 +27,8 @@ LABELLED = [
     "A;L;R;;B;L;R\nT;3;0,5;;T;3;5\nB;5;-1;;B;0;1,5\n",
     '"L","R"\n"T",3,0.5\n"B",5,-1\n"T",3,5\n"B",0,1.5\n',
     ",,,\n,,L,R\n,T,3,1/2\n,B,5,−1\n,,,\n,T,3,5\n,B,0,3/2\n",
+    "```\n,L,R\nT,3,0.5\nB,5,-1\n\n,l,r\nt.,3,5\nb.,0,1.5\n```\n",
+    "  L R\nT 3 0.5\nB 5 -1\n\n  L R\nT 3 5\nB 0 1.5\n",
 ]
 BARE = [
     "3,0.5\n5,-1\n\n3,5\n0,1.5",
@@ -163,6 +165,7 @@ REFUSED = [
     (".csv", "T,1\nB,2\n\nB,3\nT,4\n", "the label 'B' where the first has 'T'"),
     (".csv", "3,3;0,5\n5,0;1,1\n", "line 1: '3,3' is ambiguous"),
     (".csv", '1,"1,234"\n\n2,3\n', "'1,234' is ambiguous"),
+    (".csv", '1,"-2,000.5"\n\n2,3\n', "expected a number, but found '-2,000.5'"),
     (".csv", "1;1.234\n\n2;3\n", "'1.234' is ambiguous"),
     (".csv", "p,8,9\nT,1,2\n\np,8,9\nT,3,4", "line 1: this row is ambiguous"),
     (".csv", ",(3,4)\n(5,6),(7,8)", "line 1: expected a pair"),

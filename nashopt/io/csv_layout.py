@@ -3,14 +3,17 @@
 There is one table of pairs, or two matrices of one shape. A layout with two readings is refused.
 """
 
+import re
+import unicodedata
+from collections import Counter
 from dataclasses import dataclass
-from re import Pattern
 
 from nashopt.errors import InputError
 from nashopt.io.csv_cells import NUMBER, PAIR, Row, is_payoff
 from nashopt.io.encoding import quoted
 from nashopt.io.limits import payoff_count
 
+_PAIR_MARK = re.compile("[,;|]")
 _LAYOUTS = (
     'give two matrices of one shape with a blank row between them, or one table of "a, b" cells '
     "in quotes or parentheses"
@@ -47,22 +50,28 @@ def find_tables(rows: list[Row], delimiter: str) -> list[Table]:
     """One table of pairs, or the two players' matrices."""
     if not any(is_payoff(cell) for row in rows for cell in row.cells):
         raise InputError(f"found no payoffs; {_LAYOUTS}")
-    if not any(_has(row, PAIR) for row in rows):
+    if not any(_has(row, PAIR) for row in rows if _PAIR_MARK.search("".join(row.cells))):
         return _matrices(rows)
     try:
         pairs = _table(rows, PAIR)
     except InputError:
-        # Labels can look like either, so the majority says which table was meant.
-        cells = [cell for row in rows for cell in row.cells if PAIR.fullmatch(cell)]
-        numbers = sum(bool(NUMBER.fullmatch(cell)) for row in rows for cell in row.cells)
-        clear = sum(not NUMBER.fullmatch(cell) for cell in cells)
-        is_mostly_pairs = delimiter == "," and 4 * len(cells) >= 3 * numbers
-        if 2 * clear >= len(cells) or (is_mostly_pairs and not _stacked(rows)):
+        if _is_mostly_pairs(rows, delimiter):
             raise
         return _matrices(rows)
     if not all(map(NUMBER.fullmatch, pairs.cells)):
         return [pairs]
     return _pairs_or_decimals(pairs, rows, delimiter)
+
+
+def _is_mostly_pairs(rows: list[Row], delimiter: str) -> bool:
+    """Labels and slips can look like anything, so the majority says which layout was meant."""
+    kinds = Counter(
+        (bool(PAIR.fullmatch(cell)), bool(NUMBER.fullmatch(cell)))
+        for row in rows
+        for cell in row.cells
+    )
+    pairs, either, numbers = kinds[True, False], kinds[True, True], kinds[False, True]
+    return pairs + either >= numbers and (pairs > 0 or (delimiter == "," and not _stacked(rows)))
 
 
 def _pairs_or_decimals(pairs: Table, rows: list[Row], delimiter: str) -> list[Table]:
@@ -80,11 +89,11 @@ def _pairs_or_decimals(pairs: Table, rows: list[Row], delimiter: str) -> list[Ta
     )
 
 
-def _has(row: Row, kind: Pattern[str]) -> bool:
+def _has(row: Row, kind: re.Pattern[str]) -> bool:
     return any(map(kind.fullmatch, row.cells))
 
 
-def _first(row: Row, kind: Pattern[str]) -> int:
+def _first(row: Row, kind: re.Pattern[str]) -> int:
     return next(k for k, cell in enumerate(row.cells) if kind.fullmatch(cell))
 
 
@@ -109,13 +118,17 @@ def _matrices(rows: list[Row]) -> list[Table]:
         (first.row_labels, second.row_labels),
         (first.column_labels, second.column_labels),
     ):
-        if own and other and own != other:
-            ours, theirs = next(pair for pair in zip(own, other, strict=True) if pair[0] != pair[1])
-            raise InputError(
-                f"line {second.body[0].line}: the second matrix has the label {quoted(theirs)} "
-                f"where the first has {quoted(ours)}; both need the same rows and columns, in order"
-            )
+        for ours, theirs in zip(own or (), other or (), strict=False):
+            if _folded(ours) != _folded(theirs):
+                raise InputError(
+                    f"line {second.body[0].line}: the second matrix has the label {quoted(theirs)} "
+                    f"where the first has {quoted(ours)}; both need the same labels, in order"
+                )
     return [first, second]
+
+
+def _folded(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".:")
 
 
 def _check_first_row(first: Table, second: Table) -> None:
@@ -197,7 +210,7 @@ def _is_numeric_header(rows: list[Row], k: int) -> bool:
     return bool(below) and (not own or "\\" in own or bool(NUMBER.fullmatch(below)))
 
 
-def _table(rows: list[Row], kind: Pattern[str]) -> Table:
+def _table(rows: list[Row], kind: re.Pattern[str]) -> Table:
     top = next(k for k, row in enumerate(rows) if _has(row, kind))
     if has_numeric_header := kind is NUMBER and _is_numeric_header(rows, top):
         start, top = _first(rows[top], kind), top + 1

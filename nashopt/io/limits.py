@@ -11,6 +11,8 @@ MOST_STRATEGIES = 1_000_000
 """Or variables, of all players together."""
 MOST_DIMENSIONS = 32
 """Of an array, and so the most players with payoff tensors. NumPy iterates over no more."""
+MOST_LINES = 3 * MOST_STRATEGIES
+"""Of a table, and the most cells in one of them."""
 MOST_ARRAYS = 20_000
 LONGEST_NUMBER = 1000
 LARGEST_EXPONENT = 400

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from decimal import Decimal
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ _TOKEN = re.compile(rf'[\s,]*+({_STRING}|[{{}}"]|[^\s,{{}}"]++|)', re.DOTALL)
 _OUTCOME = re.compile(rf'[\s,]*+\{{\s*+{_STRING}([^{{}}"]*+)\}}', re.DOTALL)
 _WORD = re.compile(r"[^\s,]+")
 _REST_OF_WORD = re.compile(rf"[^\s,]{{0,{2 * LONGEST_NUMBER}}}")
+_REFUSED_BY_GAMBIT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]|\A\s|\s\s|[\s\\]\Z")
 _PIECE = 2**16
 
 
@@ -211,6 +212,13 @@ def _line_of_word(text: str, start: int, k: int) -> str:
 
 def render(game: ArrayGame) -> bytes:
     tensors = payoff_tensors(game)
+    for name in chain(game.player_names, *game.strategy_names):
+        if _REFUSED_BY_GAMBIT.search(name):
+            raise InputError(
+                f"Gambit cannot read the name {quoted(name)}: it allows no control character, no "
+                "space at either end or twice in a row, and no backslash at the end; "
+                "change the name, or use .json"
+            )
     columns = [_for_gambit(number_words(tensor.T)) for tensor in tensors]
     lines = [
         f'NFG 1 R "" {_braced(game.player_names)}',
@@ -243,5 +251,5 @@ def _positional(word: str) -> str:
 
 def _braced(names: tuple[str, ...]) -> str:
     # A backslash is doubled only where it could be misread, since Gambit keeps a lone one.
-    escaped = (re.sub(r'"|\\(?=["\\]|\Z)', r"\\\g<0>", name) for name in names)
+    escaped = (re.sub(r'"|\\(?=["\\])', r"\\\g<0>", name) for name in names)
     return "{ " + " ".join(f'"{name}"' for name in escaped) + " }"

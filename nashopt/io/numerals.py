@@ -72,7 +72,7 @@ def _number(word: str, largest: float) -> float | Fraction:
     if match["denominator"] and not int(match["denominator"]):
         raise InputError("divides by zero")
     value = Fraction(word) if match["denominator"] else float(word)
-    if abs(value) > largest:
+    if not -largest <= value <= largest:
         raise InputError(f"is too large; the limit is {largest:g}")
     if isinstance(value, Fraction):
         return value
@@ -84,7 +84,11 @@ def _number(word: str, largest: float) -> float | Fraction:
 
 
 def _is_printed_float(word: str, value: float) -> bool:
-    return len(word) <= _SAFE_DIGITS or repr(value) == word or _rounds_to(word, value)
+    if len(word) <= _SAFE_DIGITS:
+        return True
+    # Shortcuts for the usual spellings: that of `numpy.savetxt`, and Python's.
+    usual = f"{value:.18e}" if len(word) > 23 else repr(value)
+    return word == usual or _rounds_to(word, value)
 
 
 def _rounds_to(word: str, value: float) -> bool:

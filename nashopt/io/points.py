@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from nashopt.errors import InputError
+from nashopt.io.limits import MOST_BYTES, check_bytes
 from nashopt.result import FORMAT_VERSION
 
 
@@ -14,12 +15,15 @@ def read_point(source: str) -> Any:
         return _strategies(source, "the point")
     try:
         # As bytes, so that `json` recognises the UTF-16 that PowerShell's `>` writes.
-        return _strategies(Path(source).read_bytes(), source)
+        with Path(source).open("rb") as stream:
+            data = stream.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(
             f"cannot read {source} ({error.strerror}); a point is a JSON file, "
             "or one list per player such as '[[1, 0], [0.5, 0.5]]'"
         ) from None
+    check_bytes(len(data), f"{source} has at least")
+    return _strategies(data, source)
 
 
 def _strategies(text: str | bytes, label: str) -> Any:
