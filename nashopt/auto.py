@@ -1,7 +1,12 @@
 """What `auto` tries, and in which order."""
 
+from itertools import islice
+
 from nashopt.algorithms.feasible import feasible_start, master_box
-from nashopt.algorithms.finite.global_search import global_search
+from nashopt.algorithms.finite import minimax
+from nashopt.algorithms.finite.logit import logit
+from nashopt.algorithms.finite.pivoting import pivoting
+from nashopt.algorithms.finite.pure import as_point, pure_profiles
 from nashopt.algorithms.generalized.best_response import best_response
 from nashopt.algorithms.generalized.constrained_equation import InteriorMethod
 from nashopt.algorithms.generalized.interior_point import interior_point
@@ -10,26 +15,45 @@ from nashopt.algorithms.generalized.semismooth_newton import Newton
 from nashopt.algorithms.quadratic.cuts import cuts
 from nashopt.algorithms.search import Search
 from nashopt.errors import UnsupportedError
-from nashopt.options import checked_count
+from nashopt.options import checked_count, checked_switch
 from nashopt.status import Status
 
 
-def auto(search: Search, *, restarts: int = 40) -> None:
+def auto(search: Search, *, restarts: int = 40, exact: bool = False) -> None:
     """Cheap local attempts first, then a global method where one fits.
 
     Args:
         restarts: further starts for the local methods, where no global one takes over.
+        exact: give fractions, verified in exact arithmetic; for bimatrix and polymatrix games.
     """
     restarts, snapshot = checked_count("restarts", restarts), search.snapshot
+    exact = checked_switch("exact", exact)
     if snapshot.polymatrix is not None:
-        search.method = "global_search"
-        global_search(search)
+        _solve_polymatrix(search, exact)
+    elif exact:
+        raise UnsupportedError("exact=True needs a bimatrix or polymatrix game")
+    elif snapshot.finite is not None:
+        search.method = "enumeration"
+        for profile in islice(pure_profiles(snapshot.finite, search), 1):
+            search.submit(as_point(snapshot.sizes, profile))
+        if not search.is_settled:
+            search.method = "logit"
+            logit(search)
     elif snapshot.has_integers:
         if not _try_cuts(search) and not search.is_settled:
             search.method = "best_response"
             best_response(search)
     else:
         _search_continuous_game(search, restarts)
+
+
+def _solve_polymatrix(search: Search, exact: bool) -> None:
+    if minimax.misfit(search.snapshot) is None:
+        search.method = "minimax"
+        minimax.minimax(search, exact=exact)
+    if not search.is_settled:
+        search.method, search.limit = "pivoting", None
+        pivoting(search, exact=exact)
 
 
 def _search_continuous_game(search: Search, restarts: int) -> None:

@@ -5,7 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from nashopt.algorithms.finite import global_search, mountain_climbing, scip, slsm, units
+from nashopt.algorithms.finite import (
+    global_search,
+    logit,
+    minimax,
+    mountain_climbing,
+    pivoting,
+    scip,
+    slsm,
+    units,
+)
 from nashopt.algorithms.generalized import (
     best_response,
     constrained_equation,
@@ -53,6 +62,9 @@ METHODS = {
     "fixed_point": Method(fixed_point.fixed_point, fixed_point.misfit),
     "gap_minimization": Method(gap_minimization.gap_minimization, restarting.misfit),
     "best_response": Method(best_response.best_response, _fits_all),
+    "pivoting": Method(pivoting.pivoting, units.misfit),
+    "minimax": Method(minimax.minimax, minimax.misfit),
+    "logit": Method(logit.logit, logit.misfit),
     "scip": Method(scip.scip, units.misfit),
     "slsm": Method(slsm.slsm, units.misfit),
     "mountain_climbing": Method(mountain_climbing.mountain_climbing, units.misfit),

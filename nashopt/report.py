@@ -41,9 +41,10 @@ def as_text(result: Result) -> str:
 
 
 def equilibria_as_text(found: Equilibria) -> str:
-    lines = [printable(found.message)]
+    lines, components = [printable(found.message)], found.continuum and found.components
+    groups = {i: f", component {k}" for k, group in enumerate(components or (), 1) for i in group}
     for place, result in enumerate(found[:_MOST_EQUILIBRIA], 1):
-        lines.append(f"equilibrium {place}")
+        lines.append(f"equilibrium {place}{groups.get(place - 1, '')}")
         for (name, *_), strategy, payoff, *_ in _rows(result):
             lines.append(
                 f"  {name}: {', '.join(strategy)}" + "".join(f"; payoff {p}" for p in payoff)

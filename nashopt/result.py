@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -111,7 +112,7 @@ class Result:
             raise InputError(f"{action} needs a game over a Pyomo model; use result.strategies")
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that is valid JSON: infinity and NaN become None."""
+        """Plain data that is valid JSON: infinity and NaN become None, and fractions text."""
         data = {
             "format_version": FORMAT_VERSION,
             "status": str(self.status),
@@ -154,7 +155,9 @@ def result_of(snapshot: Snapshot, verdict: Verdict, **fields: Any) -> Result:
     form = snapshot.stated_form
     values = None
     if form is not None and form.pyomo_variables is not None:
-        values = pyo.ComponentMap(zip(form.pyomo_variables, verdict.point.tolist(), strict=True))
+        values = pyo.ComponentMap(
+            zip(form.pyomo_variables, verdict.point.astype(float).tolist(), strict=True)
+        )
     return Result(
         player_names=snapshot.player_names,
         variable_names=snapshot.names_by_player,
@@ -175,6 +178,8 @@ def result_of(snapshot: Snapshot, verdict: Verdict, **fields: Any) -> Result:
 def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, Fraction):
+        return str(value)
     if isinstance(value, dict):
         return {key: plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

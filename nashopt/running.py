@@ -31,8 +31,11 @@ class Run:
     def note(self, **figures: float) -> None:
         """Add a line to the history, and stop the method if the time is up."""
         self.history.append(figures)
-        self._progress.step(self.method, figures)
+        self.show(**figures)
         self.check_time()
+
+    def show(self, **figures: float) -> None:
+        self._progress.step(self.method, figures)
 
     @contextmanager
     def running(self) -> Iterator[None]:

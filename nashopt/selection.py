@@ -4,14 +4,17 @@ from dataclasses import replace
 from typing import Any
 
 from nashopt.algebra.formula import Array
+from nashopt.algorithms.finite.best import BestFinite
 from nashopt.algorithms.search import Search
 from nashopt.algorithms.selection import Selection
 from nashopt.errors import InputError
 from nashopt.games.base import BaseGame, check_game
+from nashopt.games.finite import FiniteGame
 from nashopt.games.leader import LeaderGame
 from nashopt.games.pyomo_game import Game
 from nashopt.games.restated import FormGame
 from nashopt.games.snapshot import Snapshot
+from nashopt.reformulations.equilibrium_milp import goal_weights
 from nashopt.result import Result
 from nashopt.solve import certified_result, concluded_result, open_search
 from nashopt.status import Status
@@ -55,15 +58,15 @@ def best_equilibrium(
     if (minimize is None) == (maximize is None):
         raise InputError("best_equilibrium needs exactly one of minimize= and maximize=")
     goal = minimize if maximize is None else maximize
+    settings: dict[str, Any] = {"tol": tol, "time_limit": time_limit, "seed": seed}
+    settings |= {"progress": progress, "variational": variational}
+    is_plain = all(isinstance(part, tuple | list) and not part for part in (design, constraints))
+    if isinstance(game, FiniteGame) and is_plain:
+        return _best_of_tables(
+            open_search(game, **settings), goal, 1.0 if minimize is None else -1.0
+        )
     leader = LeaderGame(game, goal, maximize is not None, design, constraints)
-    search = open_search(
-        FormGame(leader.form),
-        tol=tol,
-        time_limit=time_limit,
-        seed=seed,
-        progress=progress,
-        variational=variational,
-    )
+    search = open_search(FormGame(leader.form), **settings)
     selection = Selection(search, leader)
     with search.running():
         selection.run()
@@ -73,15 +76,27 @@ def best_equilibrium(
     verdict = (
         replace(best.verdict, multipliers=None) if search.snapshot.is_tabular else best.verdict
     )
-    result, objective = certified_result(search, verdict), leader.sign * best.cost + 0.0
-    claim = "proved best" if selection.is_optimal else f"local: {search.limit or selection.doubt}"
-    return replace(
-        result,
-        message=f"{result.message}; its objective {number(objective)} is {claim}",
-        objective=objective,
-        optimal=selection.is_optimal,
-        design=_design(leader, best.x),
-    )
+    doubt = None if selection.is_optimal else search.limit or selection.doubt
+    result = _ranked(certified_result(search, verdict), leader.sign * best.cost + 0.0, doubt)
+    return replace(result, design=_design(leader, best.x))
+
+
+def _best_of_tables(search: Search, goal: Any, sign: float) -> Result:
+    weights = goal_weights(goal, search.snapshot.player_names)
+    selection = BestFinite(search, sign * weights)
+    with search.running():
+        selection.run()
+    if selection.best is None:
+        return replace(concluded_result(search, search.conclude()), optimal=False)
+    result = certified_result(search, selection.best)
+    doubt = None if selection.is_optimal else search.limit or selection.doubt
+    return _ranked(result, float(weights @ result.payoffs), doubt)
+
+
+def _ranked(result: Result, objective: float, doubt: str | None) -> Result:
+    claim = "proved best" if doubt is None else f"local: {doubt}"
+    message = f"{result.message}; its objective {number(objective)} is {claim}"
+    return replace(result, message=message, objective=objective, optimal=doubt is None)
 
 
 def _failure(search: Search, leader: LeaderGame, selection: Selection) -> Result:

@@ -1,6 +1,7 @@
 """Words and numbers for messages and tables."""
 
 from collections.abc import Iterable
+from fractions import Fraction
 
 from nashopt.certificate.verdict import Regret, Verdict
 from nashopt.errors import listing
@@ -13,6 +14,8 @@ def printable(text: str) -> str:
 
 
 def number(value: float, digits: int = 8) -> str:
+    if isinstance(value, Fraction):
+        return str(value)
     return f"{value + 0.0:.{digits}g}"
 
 

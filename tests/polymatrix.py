@@ -54,3 +54,22 @@ def pure_payoffs(game, x):
 def regrets(game, x):
     pairs = zip(x, pure_payoffs(game, x), strict=True)
     return np.array([pure.max() - own @ pure for own, pure in pairs])
+
+
+def tied_game(seed):
+    """A bimatrix game with many ties and repeated strategies; at times one row, or all zeros."""
+    rng = np.random.default_rng(seed)
+    m, n = rng.integers(1, 5, 2)
+    tables = rng.integers(0, rng.choice([1, 2, 3, 4], p=[0.05, 0.35, 0.4, 0.2]), (2, m, n))
+    rows, columns = (np.r_[np.arange(k), rng.integers(k, size=rng.integers(2))] for k in (m, n))
+    return BimatrixGame(*tables[:, rows][:, :, columns])
+
+
+tied_games = st.integers(0, 10**6).map(tied_game)
+
+
+def tensors_of(game):
+    tensors, grid = np.zeros((len(game.sizes), *game.sizes)), np.indices(game.sizes)
+    for (i, j), matrix in game.matrices.items():
+        tensors[i] += matrix[grid[i], grid[j]]
+    return tensors

@@ -226,7 +226,7 @@ UNSUPPORTED = [
     ("m.pair = Complementarity(expr=complements(m.y >= 0, m.x >= 0)); run()", "pair is a Comp"),
     ("m.t = ContinuousSet(bounds=(0, 1)); run()", "t is a ContinuousSet|discretize"),
     ("bob(); solve(game, 'scip')", "'scip' does not fit|polymatrix|fit are auto, semismooth"),
-    ("solve(NormalFormGame(np.arange(24).reshape(3, 2, 2, 2)), 'scip')", "'scip' does not fit"),
+    ("solve(NormalFormGame(np.arange(24).reshape(3, 2, 2, 2) ** 3), 'scip')", "does not fit"),
     ("m.y.domain = Binary; bob(); solve(game, 'semismooth_newton')", "y is an integer"),
 ]
 

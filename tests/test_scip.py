@@ -80,7 +80,7 @@ def test_random_polymatrix_games_with_missing_pairs(seed):
 def test_auto_gives_every_statement_of_a_bimatrix_game_to_a_finite_method(example):
     for game in (example, example.to_pyomo(), NormalFormGame([example.A, example.B])):
         result = nashopt.solve(game)
-        assert (result.method, result.status) == ("global_search", "equilibrium")
+        assert (result.method, result.status) == ("pivoting", "equilibrium")
         assert np.concatenate(result.strategies) == pytest.approx(ONLY_EQUILIBRIUM, abs=1e-12)
 
 

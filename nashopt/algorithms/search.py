@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nashopt.algebra.formula import Array
+from nashopt.certificate.exact import certify_exactly
 from nashopt.certificate.judge import certify
 from nashopt.certificate.verdict import Verdict
 from nashopt.clock import Deadline
 from nashopt.games.form import Multipliers
+from nashopt.games.rational import Fractions
 from nashopt.games.snapshot import Snapshot
 from nashopt.progress import Progress
 from nashopt.running import Run
@@ -31,6 +33,7 @@ class Listing:
     is_exhaustive: bool = False
     has_continuum: bool = False
     doubt: str = ""
+    components: list[list[Verdict]] | None = None
 
     def add(self, verdict: Verdict) -> None:
         self.verdicts.append(verdict)
@@ -87,6 +90,14 @@ class Search(Run):
     def submit(self, point: Array, multipliers: Multipliers | None = None) -> Verdict:
         self._unjudged = point
         return self._judge(point, multipliers, max(self.deadline.remaining, _GRACE_SECONDS))
+
+    def submit_exactly(self, point: Fractions) -> bool:
+        """Whether these fractions are an equilibrium, which then is the answer."""
+        self.counts["certificates"] += 1
+        verdict = certify_exactly(self.snapshot, point)
+        if verdict.status is Status.EQUILIBRIUM:
+            self.best, self._unjudged, self.limit = verdict, None, None
+        return verdict is self.best
 
     def conclude(self) -> Verdict:
         """The best verdict, after a quick look at the iterate at which the method was stopped."""

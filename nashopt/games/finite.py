@@ -137,6 +137,11 @@ class PolymatrixGame(FiniteGame):
     def _label(self, pair: tuple[int, int], names: tuple[str, ...]) -> str:
         return f"matrix {pair} (the payoffs of {names[pair[0]]!r})"
 
+    def _two_tables(self, matrices: Mapping[tuple[int, int], Any]) -> tuple[Any, Any]:
+        """A and B of a game of two players, from `matrices` or `_given`."""
+        zero = np.broadcast_to(0.0, self.sizes)
+        return matrices.get((0, 1), zero), matrices.get((1, 0), zero.T).T
+
     def _against(self, player: int) -> list[tuple[int, Array]]:
         return [(j, matrix) for (i, j), matrix in self._matrices.items() if i == player]
 

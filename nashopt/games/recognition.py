@@ -1,6 +1,8 @@
 """Recognises a finite game in a standard form: simplices, and payoffs linear in each strategy."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from nashopt.algebra.evaluation import Translator
 from nashopt.algebra.formula import Array, Formula, Product
 from nashopt.games.finite import BimatrixGame, FiniteGame, NormalFormGame, PolymatrixGame
 from nashopt.games.form import StandardForm
+from nashopt.games.rational import fractions_of
 
 _LARGEST_TENSOR = 1_000_000
 
@@ -27,9 +30,36 @@ def as_finite(form: StandardForm) -> FiniteGame | None:
 
 
 def as_polymatrix(game: FiniteGame | None) -> PolymatrixGame | None:
-    if isinstance(game, NormalFormGame) and len(game.sizes) == 2:
-        return BimatrixGame(*game.tensors, player_names=game.player_names)
-    return game if isinstance(game, PolymatrixGame) else None
+    if not isinstance(game, NormalFormGame):
+        return game if isinstance(game, PolymatrixGame) else None
+    if len(game.sizes) == 2:
+        return BimatrixGame(*game._given, player_names=game.player_names)
+    if len(game.sizes) == 1 or not all(map(_is_pairwise, game.tensors, range(len(game.sizes)))):
+        return None
+    matrices = {
+        (i, j): matrix
+        for i, tensor in enumerate(game._given)
+        for j, matrix in _pairwise_terms(tensor, i, fractions_of).items()
+    }
+    return PolymatrixGame(matrices, player_names=game.player_names)
+
+
+def _pairwise_terms(tensor: Any, player: int, convert: Callable[[Any], Any]) -> dict[int, Any]:
+    """What each rival adds by leaving the first strategy. The first rival carries the rest too."""
+    terms: dict[int, Any] = {}
+    for rival in range(tensor.ndim):
+        if rival != player:
+            table = np.moveaxis(tensor, (player, rival), (0, 1))
+            table = convert(table[:, :, *[0] * (tensor.ndim - 2)])
+            terms[rival] = table - table[:, :1] if terms else table
+    return terms
+
+
+def _is_pairwise(tensor: Array, player: int) -> bool:
+    rest = np.moveaxis(tensor, player, 0).copy()
+    for place, table in enumerate(_pairwise_terms(tensor, player, np.asarray).values()):
+        rest -= np.expand_dims(table, [k for k in range(1, tensor.ndim) if k != place + 1])
+    return bool(np.abs(rest).max() <= 1e-12 * np.ptp(tensor))
 
 
 def _is_over_simplices(form: StandardForm) -> bool:

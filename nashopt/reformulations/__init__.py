@@ -7,9 +7,11 @@ from nashopt.reformulations.bimatrix_bilinear import bimatrix_bilinear
 from nashopt.reformulations.block_lp import block_lp
 from nashopt.reformulations.cones import cone_depth, cone_side
 from nashopt.reformulations.cut_master import cut_master
+from nashopt.reformulations.equilibrium_milp import equilibrium_milp
 from nashopt.reformulations.gap_problem import gap_problem, player_problem
 from nashopt.reformulations.kkt import constrained_equation, kkt
 from nashopt.reformulations.linearized import linearized
+from nashopt.reformulations.minimax import minimax
 from nashopt.reformulations.minorant import minorant
 from nashopt.reformulations.regularized_gap import linearized_gap, regularized_response
 
@@ -22,10 +24,12 @@ __all__ = [
     "cone_side",
     "constrained_equation",
     "cut_master",
+    "equilibrium_milp",
     "gap_problem",
     "kkt",
     "linearized",
     "linearized_gap",
+    "minimax",
     "minorant",
     "move_to",
     "player_problem",

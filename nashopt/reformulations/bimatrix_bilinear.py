@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pyomo.core as pyo
 
 from nashopt.errors import UnsupportedError
@@ -26,8 +25,7 @@ def bimatrix_bilinear(game: BaseGame) -> Any:
     polymatrix = polymatrix_of(game, "the bimatrix problem")
     if len(polymatrix.sizes) != 2:
         raise UnsupportedError("the bimatrix problem needs two players; use bilinear for more")
-    zero = np.zeros(polymatrix.sizes)
-    A, B = polymatrix.matrices.get((0, 1), zero), polymatrix.matrices.get((1, 0), zero.T).T
+    A, B = polymatrix._two_tables(polymatrix.matrices)
     rows, columns = map(range, polymatrix.sizes)
 
     m = pyo.ConcreteModel(name="bimatrix_bilinear")

@@ -1,5 +1,6 @@
 """All pure equilibria: by running the master problem of `cuts` dry, and from many starts."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -25,11 +26,15 @@ _TIGHT = 1e-7
 _MOST_MASTERS = 100_000
 _STARTS = 100
 _PROOF_SECONDS = 10.0
-"""For a game that is not quadratic, where the user sets no limit: SCIP need never end."""
+"""For a finite or non-quadratic game, where the user sets no limit: SCIP need never end."""
 
 
-def enumerate_pure(search: Search, listing: Listing) -> None:
-    """Lists each isolated equilibrium, and one for each active set that holds a continuum."""
+def enumerate_pure(search: Search, listing: Listing, known: Iterable[Array] = ()) -> None:
+    """Lists each isolated equilibrium, and one for each active set that holds a continuum.
+
+    Args:
+        known: likely equilibria of a bounded game, to list first.
+    """
     form, search.method = search.snapshot.form, "cuts"
     if feasible_start(search) is None:
         listing.is_exhaustive = True
@@ -44,10 +49,15 @@ def enumerate_pure(search: Search, listing: Listing) -> None:
         _sample(_Collector(search, listing, WorkingGame(form, evident_box(form))))
         return
     collector = _Collector(search, listing, working)
-    if is_exact:
+    for x in known:
+        is_new = not collector.is_repeat(working.scaled(x))
+        if is_new and (verdict := search.submit(x)).status is Status.EQUILIBRIUM:
+            collector.add(verdict)
+    if is_exact and search.snapshot.finite is None:
         _exhaust(collector)
         return
-    _sample(collector)
+    if not is_exact:
+        _sample(collector)
     deadline = search.deadline
     if deadline.remaining == np.inf:
         search.deadline = Deadline(_PROOF_SECONDS)
@@ -141,5 +151,6 @@ def _sample(collector: _Collector) -> None:
         tried.append(collector.working.scaled(exact))
         verdict = search.submit(exact)
         is_right_kind = verdict.variational is not False or not collector.is_variational
-        if verdict.status is Status.EQUILIBRIUM and is_right_kind:
+        is_new = not collector.is_repeat(tried[-1])
+        if verdict.status is Status.EQUILIBRIUM and is_right_kind and is_new:
             collector.add(verdict)
