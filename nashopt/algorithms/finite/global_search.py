@@ -11,8 +11,8 @@ from nashopt.algorithms.finite.landscape import DIRECTIONS, GameLandscape
 from nashopt.algorithms.finite.mountain_climbing import PROCEDURES
 from nashopt.algorithms.finite.support import EXACT, polish
 from nashopt.algorithms.finite.units import PAPER_SPREAD, normalized
+from nashopt.algorithms.global_search import global_search as search_levels
 from nashopt.algorithms.search import Search
-from nashopt.dc.global_search import global_search as search_levels
 from nashopt.errors import InputError
 from nashopt.games.stacked import StackedGame
 from nashopt.games.validation import as_list

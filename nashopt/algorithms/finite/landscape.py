@@ -11,9 +11,9 @@ import numpy as np
 
 from nashopt.algebra.formula import Array
 from nashopt.algorithms.finite.mountain_climbing import BlockStep
+from nashopt.algorithms.global_search import Landscape
+from nashopt.algorithms.local_search import climb_blocks
 from nashopt.backends import Highs
-from nashopt.dc.global_search import Landscape
-from nashopt.dc.local_search import climb_blocks
 from nashopt.games.stacked import StackedGame
 from nashopt.reformulations import tangent_lp
 from nashopt.reformulations.block_lp import Block

@@ -9,9 +9,9 @@ from pyomo.common.gc_manager import PauseGC
 
 from nashopt.algebra.formula import Array
 from nashopt.algorithms.finite.ascent import Ascent
+from nashopt.algorithms.local_search import climb_blocks
 from nashopt.algorithms.search import Search
 from nashopt.backends import Highs
-from nashopt.dc.local_search import climb_blocks
 from nashopt.errors import InputError
 from nashopt.games.stacked import StackedGame
 from nashopt.games.validation import player_order

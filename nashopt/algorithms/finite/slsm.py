@@ -5,9 +5,9 @@ from typing import Any
 
 from nashopt.algebra.formula import Array
 from nashopt.algorithms.finite.ascent import Ascent
+from nashopt.algorithms.local_search import special_local_search
 from nashopt.algorithms.search import Search
 from nashopt.backends.convex import ConvexSolver
-from nashopt.dc.local_search import special_local_search
 from nashopt.options import checked_solver_options, checked_word
 from nashopt.reformulations.linearized import QuadraticSplit, linearized_model, place
 from nashopt.reformulations.polymatrix import sigma_variables

@@ -10,10 +10,10 @@ from nashopt.algebra.formula import Array
 from nashopt.algorithms.feasible import feasible_start
 from nashopt.algorithms.finishing import Finisher
 from nashopt.algorithms.generalized.starts import Starts
+from nashopt.algorithms.global_search import Landscape, global_search
+from nashopt.algorithms.local_search import special_local_search
 from nashopt.algorithms.search import Search
 from nashopt.backends.convex import ConvexSolver
-from nashopt.dc.global_search import Landscape, global_search
-from nashopt.dc.local_search import special_local_search
 from nashopt.games.extent import evident_box
 from nashopt.games.quadratic_view import QuadraticView
 from nashopt.games.working import WorkingGame
