@@ -30,6 +30,12 @@ def checked_switch(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def checked_maybe(name: str, value: Any) -> bool | None:
+    if not (value is None or isinstance(value, bool)):
+        raise InputError(f"{name} must be True, False or None, not {value!r}")
+    return value
+
+
 def checked_word(name: str, value: Any, words: Collection[str]) -> str:
     if not isinstance(value, str) or value.lower() not in words:
         raise InputError(f"{name} must be one of {', '.join(map(repr, words))}, not {value!r}")

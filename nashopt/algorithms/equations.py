@@ -1,4 +1,7 @@
-"""Newton-type steps for a square system Φ(z) = 0, with each of the usual globalizations."""
+"""Newton-type steps for a system Φ(z) = 0, with each of the usual globalizations.
+
+Only Levenberg–Marquardt's direction takes a system that is not square.
+"""
 
 from abc import ABC, abstractmethod
 from collections import Counter, deque

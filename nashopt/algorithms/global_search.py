@@ -1,5 +1,6 @@
 """The global search of Strekalovsky and Orlov (2007), stages a) to d), for any problem."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import cycle
@@ -85,3 +86,11 @@ def _timed(points: Iterable[Array], run: Run) -> Iterator[Array]:
     for point in points:
         run.check_time()
         yield point
+
+
+def form_level_problem(height: float, level: float) -> float:
+    """The level problem where h is a quadratic form, and h(u) is the height.
+
+    The maximum is at the multiple of u that lies on the surface.
+    """
+    return 2 * (math.sqrt(max(height, 0.0) * level) - level)

@@ -1,4 +1,4 @@
-"""Square linear systems: dense when small, which spares importing SciPy, and sparse otherwise."""
+"""Linear systems: dense when small, which spares importing SciPy, and sparse otherwise."""
 
 from contextlib import AbstractContextManager
 from functools import cache
@@ -24,6 +24,12 @@ def _thread_pools() -> Any:
     return load("threadpoolctl").ThreadpoolController()
 
 
+def dense_if_better(sparse: Any) -> Any:
+    rows, columns = sparse.shape
+    is_dense = max(rows, columns) <= _LARGEST_DENSE or sparse.nnz > _DENSEST_SPARSE * rows * columns
+    return sparse.toarray() if is_dense else sparse.tocsc()
+
+
 def assemble(rows: Indices, columns: Indices, entries: Array, size: int) -> Any:
     """The matrix with these entries; repeated positions add up."""
     if size <= _LARGEST_DENSE or len(entries) > _DENSEST_SPARSE * size**2:
@@ -47,9 +53,7 @@ def solve_linear(matrix: Any, right: Array) -> Array | None:
 
 def solve_regularized(sparse: Any, right: Array) -> Array | None:
     """The solution for a sparse matrix, or a least-squares one if that is singular."""
-    size = len(right)
-    is_dense = size <= _LARGEST_DENSE or sparse.nnz > _DENSEST_SPARSE * size**2
-    matrix = sparse.toarray() if is_dense else sparse.tocsc()
+    matrix = dense_if_better(sparse)
     solution = solve_linear(matrix, right)
     if solution is not None and np.abs(solution).max(initial=0.0) < 1e10:
         return solution
@@ -62,14 +66,13 @@ def solve_damped(matrix: Any, right: Array, damping: float) -> Array | None:
     It comes from the augmented system, since the normal equations square the condition number
     and fill in.
     """
-    size, root = len(right), damping**0.5
+    (rows, columns), root = matrix.shape, damping**0.5
     if isinstance(matrix, np.ndarray):
-        identity = root * np.eye(size)
-        augmented = np.block([[identity, matrix], [matrix.T, -identity]])
+        augmented = np.block([[root * np.eye(rows), matrix], [matrix.T, -root * np.eye(columns)]])
     else:
         from scipy.sparse import block_array, eye_array
 
-        identity = root * eye_array(size)
-        augmented = block_array([[identity, matrix], [matrix.T, -identity]], format="csc")
-    solution = solve_linear(augmented, np.concatenate([right, np.zeros(size)]))
-    return None if solution is None else solution[size:]
+        blocks = [[root * eye_array(rows), matrix], [matrix.T, -root * eye_array(columns)]]
+        augmented = block_array(blocks, format="csc")
+    solution = solve_linear(augmented, np.concatenate([right, np.zeros(columns)]))
+    return None if solution is None else solution[rows:]

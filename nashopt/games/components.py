@@ -1,6 +1,6 @@
 """The many ways to name Pyomo variables and constraints, reduced to flat lists."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -60,3 +60,11 @@ def is_inside(entry: Any, model: Any) -> bool:
     while block is not None and block is not model:
         block = block.parent_block()
     return block is model
+
+
+def values_of(variables: Any, value: Callable[[Any], float]) -> Any:
+    """A number for one scalar variable, and otherwise an array."""
+    components = gather(variables, pyo.Var)
+    values = [value(entry) for part in components for entry in members_of(part)]
+    is_scalar = len(components) == 1 and components[0] is variables and not variables.is_indexed()
+    return values[0] if is_scalar else np.array(values)

@@ -1,4 +1,4 @@
-"""Builders that turn a game into an ordinary Pyomo model. Nothing here solves."""
+"""Builders that turn a game or a d.c. problem into a plain Pyomo model. Nothing here solves."""
 
 from nashopt.reformulations.anchor import move_to
 from nashopt.reformulations.best_responses import best_responses
@@ -7,6 +7,9 @@ from nashopt.reformulations.bimatrix_bilinear import bimatrix_bilinear
 from nashopt.reformulations.block_lp import block_lp
 from nashopt.reformulations.cones import cone_depth, cone_side
 from nashopt.reformulations.cut_master import cut_master
+from nashopt.reformulations.dc_linearized import dc_linearized
+from nashopt.reformulations.disjoint_lp import disjoint_lp
+from nashopt.reformulations.equations_linearized import equations_linearized
 from nashopt.reformulations.equilibrium_milp import equilibrium_milp
 from nashopt.reformulations.gap_problem import gap_problem, player_problem
 from nashopt.reformulations.kkt import constrained_equation, kkt
@@ -14,6 +17,7 @@ from nashopt.reformulations.linearized import linearized
 from nashopt.reformulations.minimax import minimax
 from nashopt.reformulations.minorant import minorant
 from nashopt.reformulations.regularized_gap import linearized_gap, regularized_response
+from nashopt.reformulations.separation import separation_lp
 
 __all__ = [
     "best_responses",
@@ -24,6 +28,9 @@ __all__ = [
     "cone_side",
     "constrained_equation",
     "cut_master",
+    "dc_linearized",
+    "disjoint_lp",
+    "equations_linearized",
     "equilibrium_milp",
     "gap_problem",
     "kkt",
@@ -34,4 +41,5 @@ __all__ = [
     "move_to",
     "player_problem",
     "regularized_response",
+    "separation_lp",
 ]

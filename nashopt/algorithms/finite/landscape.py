@@ -11,7 +11,7 @@ import numpy as np
 
 from nashopt.algebra.formula import Array
 from nashopt.algorithms.finite.mountain_climbing import BlockStep
-from nashopt.algorithms.global_search import Landscape
+from nashopt.algorithms.global_search import Landscape, form_level_problem
 from nashopt.algorithms.local_search import climb_blocks
 from nashopt.backends import Highs
 from nashopt.games.stacked import StackedGame
@@ -124,8 +124,7 @@ class GameLandscape(Landscape):
         return gamma - self.g(u) + self.level_problem(u, gamma - zeta)
 
     def level_problem(self, u: Array, level: float) -> float:
-        """The maximum is at the multiple of u that lies on the surface."""
-        return 2 * (math.sqrt(max(self._split.h(u), 0.0) * level) - level)
+        return form_level_problem(self._split.h(u), level)
 
     def escape(self, y: Array) -> Array | None:
         # The first LP does not look at its own player's part, so many directions coincide.

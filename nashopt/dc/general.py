@@ -1,0 +1,224 @@
+"""The general problem: minimize g − h over convex constraints."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from nashopt.algebra.curvature import CONVEX, curvature
+from nashopt.algebra.formula import Array
+from nashopt.algebra.lifting import without_kinks
+from nashopt.algebra.matrices import largest_coefficient
+from nashopt.backends import Ipopt, Solution, Stop
+from nashopt.backends.convex import ConvexSolver
+from nashopt.backends.derivatives import VectorFunction
+from nashopt.dc.levels import PAPER_SETS, Approximation, users_points
+from nashopt.dc.proof import examine, prove_least
+from nashopt.dc.result import ModelResult, Status
+from nashopt.dc.search import Concluded, Hunt
+from nashopt.dc.smooth import Settings, SmoothTerrain, model_result
+from nashopt.errors import InputError
+from nashopt.options import checked_positive, checked_switch
+from nashopt.problems.difference import Difference, read_difference
+from nashopt.problems.surface import Surface
+from nashopt.reformulations.dc_linearized import place_slope, smooth_model, tilted_model
+
+_ROUGH_STEPS = 8
+_MOST_STEPS = 2000
+_FAR = 1e12
+_NEARBY = {"mu_init": 1e-6, "bound_push": 1e-8, "bound_frac": 1e-8, "max_iter": 300}
+
+
+def minimize(
+    model: Any,
+    g: Any = None,
+    h: Any = None,
+    *,
+    certify: bool = False,
+    optimum: float | None = None,
+    tol: float = 1e-6,
+    approximation: Approximation = PAPER_SETS,
+    points: int | None = 5,
+    q: int = 2,
+    nu: float | None = None,
+    level_problem: bool = False,
+    rounds: int = 4,
+    polish: bool = True,
+    time_limit: float | None = None,
+    seed: int | None = 0,
+    progress: bool | None = None,
+) -> ModelResult:
+    """Minimize g − h over a Pyomo model's convex constraints, from its variables' values.
+
+    Args:
+        model: it is not changed.
+        g, h: convex Pyomo expressions. Without h, g is the whole objective and is split. Without
+            both, the model's own objective is split, and it may be maximized.
+        certify: prove the result, or improve it until it is proved, with SCIP's bound.
+        optimum: the optimal value, if you know it. The search stops there, with `global`.
+        tol: the relative accuracy of a critical point and of a proof.
+        approximation: some of "r1", "r2", "r3" and "random", or a function of the current point
+            and a level that returns trial points y, ideally with h(y) = level. Points list the
+            free variables in the model's order.
+        points: how many directions of each set to draw for one γ; None takes them all.
+        q: the number of parts into which the grid cuts [γ−, γ+].
+        nu: try a point y only if g(y) ≤ γ + ν|γ|; by default every point is tried.
+        level_problem: accept a point by the level problem (2.13), for a quadratic h. The default
+            compares the objectives directly, which accepts every better point.
+        rounds: stop after this many γ grids in a row bring nothing; 0 is the local search alone.
+        polish: finish each local search with Ipopt on g − h.
+        time_limit, seed, progress: as for `nashopt.solve`.
+
+    Raises:
+        InputError: g, h or a constraint is evidently not convex, or an option is wrong.
+
+    >>> import pyomo.environ as pyo
+    >>> m = pyo.ConcreteModel()
+    >>> m.x = pyo.Var(initialize=1)
+    >>> round(minimize(m, m.x**4 + m.x, 3 * m.x**2)[m.x], 4)
+    -1.3008
+    """
+    hunt = Hunt("minimize", time_limit, seed, progress)
+    settings = Settings.checked(approximation, points, q, rounds, level_problem, polish)
+    tol, certify = checked_positive("tol", tol), checked_switch("certify", certify)
+    nu = math.inf if nu is None else checked_positive("nu", nu, or_zero=True)
+    if optimum is not None and not (isinstance(optimum, Real) and math.isfinite(optimum)):
+        raise InputError(f"optimum must be a finite number, not {optimum!r}")
+    problem = read_difference(model, g, h)
+    terrain = _Terrain(hunt, settings, problem, tol, optimum)
+    with hunt.stage():
+        hunt.explore(terrain, terrain.feasible_start(), settings.rounds, nu)
+        terrain.settle()
+    if certify and hunt.is_open and hunt.best is not None:
+        with hunt.stage():
+            prove_least(hunt, terrain.program, tol, terrain.local_search)
+    return model_result(hunt, problem.statement)
+
+
+class _Terrain(SmoothTerrain):
+    """The objective is divided by its largest coefficient, as solvers' tolerances are absolute."""
+
+    def __init__(
+        self, hunt: Hunt, settings: Settings, problem: Difference, tol: float, optimum: float | None
+    ) -> None:
+        program, self._start = problem.program, problem.statement.start
+        self._unit = unit = largest_coefficient(program.objective.expanded)
+        hunt.unit, self._tol = problem.sign * unit, tol
+        self._optimum = None if optimum is None else optimum / hunt.unit
+        self.program = replace(program, objective=program.objective * (1 / unit))
+        self._g = g = problem.g * (1 / unit)
+        surface = Surface(problem.h * (1 / unit), program.size)
+        super().__init__(hunt, settings, surface, np.array(program.box))
+        self._objective = VectorFunction([self.program.objective], program.size)
+        self._rows = VectorFunction([row.body for row in program.rows], program.size)
+        self._model = tilted_model(program, g, self._start)
+        smooth = without_kinks(replace(program, objective=g))
+        is_qp = smooth.has_linear_rows and smooth.objective.is_quadratic
+        is_for_highs = is_qp and CONVEX in curvature(smooth.objective.expanded, smooth.box)
+        self._is_lp = is_qp and smooth.objective.is_affine
+        self._solver = ConvexSolver(self._model, "highs" if is_for_highs else "ipopt")
+        self._last_failure = ""
+        self.progress = tol
+
+    def value(self, x: Array) -> float:
+        value = float(self._objective.values(x)[0])
+        return value if math.isfinite(value) else math.inf
+
+    def supplied_points(self, centre: Array, level: float) -> Iterator[Array]:
+        return users_points(self.settings.supply, centre, level * self._unit)
+
+    def feasible_start(self) -> Array:
+        x: Array | None = self._start
+        if not self._is_feasible(self._start):
+            x = self.solve_linearized(self._start)
+        if x is None:
+            found = examine(self.hunt, self.program, self._start)
+            if found.proof_of_emptiness:
+                raise Concluded(Status.INFEASIBLE, found.proof_of_emptiness)
+            x = found.profile
+        if x is None or not self._is_feasible(x):
+            raise Concluded(Status.LIMIT, f"the linearized problem failed: {self._last_failure}")
+        return x
+
+    def solve_linearized(self, y: Array) -> Array | None:
+        place_slope(self._model, self.surface, y)
+        solution = self.hunt.resolve(self._solver, "linearized")
+        if solution.stop is Stop.UNBOUNDED and self._is_lp and self.surface.is_quadratic:
+            reason = "g less a tangent of h is unbounded below, and g − h lies beneath it"
+            raise Concluded(Status.UNBOUNDED, reason)
+        x = self._point_of(solution)
+        self._last_failure = solution.message if x is None else ""
+        return x
+
+    def local_search(self, x: Array) -> Array:
+        self.hunt.counts["local_searches"] += 1
+        self._offer(x)
+        tau = self._tol * self._size(x)
+        steps = 0
+        for following in self.descent(
+            x, tau, _ROUGH_STEPS if self.settings.polish else _MOST_STEPS
+        ):
+            self._offer(x := following)
+            steps += 1
+        # With an LP inside, the search ends exactly at a vertex.
+        is_exact = self._is_lp and steps < _ROUGH_STEPS
+        return self._polished(x) if self.settings.polish and not is_exact else x
+
+    def settle(self) -> None:
+        """Make sure that the best point is critical, or say why it may not be."""
+        assert self.hunt.best is not None
+        tau = 1e-3 * self._tol * self._size(self.hunt.best)
+        for steps, x in enumerate(self.descent(self.hunt.best, tau, _MOST_STEPS), 1):
+            self._offer(x)
+            if steps == _MOST_STEPS:
+                raise Concluded(Status.LIMIT, "stopped by the iteration limit, still descending")
+        if self._last_failure:
+            raise Concluded(Status.LIMIT, f"the linearized problem failed: {self._last_failure}")
+
+    def _size(self, x: Array) -> float:
+        return max(abs(self.value(x) - self.program.objective.constant), 1e-3)
+
+    def _offer(self, x: Array) -> None:
+        self.hunt.offer(x, value := self.value(x))
+        if self.hunt.best is not x:
+            return
+        self.progress = 10 * self._tol * self._size(x)
+        if np.abs(x[np.isinf(self.box).any(axis=1)]).max(initial=0.0) > _FAR:
+            raise Concluded(Status.LIMIT, "the points diverge; the objective may be unbounded")
+        if self._optimum is not None and abs(value - self._optimum) <= self._tol * self._size(x):
+            raise Concluded(Status.GLOBAL, "reached the optimum that you gave")
+
+    def _polished(self, x: Array) -> Array:
+        model, ipopt = self._whole
+        for var, value in zip(model.x.values(), x.tolist(), strict=False):
+            var.set_value(value, skip_validation=True)
+        solution = self.hunt.resolve(ipopt, "polishes")
+        z = self._point_of(solution, is_any_welcome=True)
+        if z is None or not self.value(z) < self.value(x):
+            return x
+        self._offer(z)
+        return z
+
+    @cached_property
+    def _whole(self) -> tuple[Any, Ipopt]:
+        model = smooth_model(self.program, self._start)
+        return model, Ipopt(model, _NEARBY)
+
+    def _point_of(self, solution: Solution, *, is_any_welcome: bool = False) -> Array | None:
+        if solution.values is None or not (solution.is_optimal or is_any_welcome):
+            return None
+        x = np.clip(solution.values[: self.program.size], self.program.lower, self.program.upper)
+        return x if self._is_feasible(x) else None
+
+    def _is_feasible(self, x: Array) -> bool:
+        """Within what a relative move of 10⁻⁸ in each variable could mend."""
+        rows, pattern = self.program.rows, self._rows.jacobian_pattern
+        moves = np.nan_to_num(np.abs(self._rows.jacobian(x)), posinf=0.0)
+        moves *= np.maximum(np.abs(x), 1.0)[pattern.columns]
+        allowed = 1e-8 * np.bincount(pattern.rows, moves, len(rows))
+        excess = [row.excess(value) for row, value in zip(rows, self._rows.values(x), strict=True)]
+        return bool(np.all(excess <= allowed)) and math.isfinite(self.value(x))

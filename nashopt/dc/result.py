@@ -1,0 +1,157 @@
+"""What the functions of `nashopt.dc` return."""
+
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from nashopt.algebra.formula import Array, Mask
+from nashopt.errors import InputError, listing
+from nashopt.games.components import values_of
+from nashopt.games.validation import finite_array, numeric_array
+from nashopt.result import FORMAT_VERSION, plain
+from nashopt.text import number, printable
+
+
+class Status(StrEnum):
+    """The claims that a d.c. result can make."""
+
+    GLOBAL = "global"
+    """Proved to be a global solution: the known optimum was reached, or the bound was met."""
+    CRITICAL = "critical"
+    """A critical point that the global search did not improve. A better point may exist."""
+    INFEASIBLE = "infeasible"
+    """Proved that the constraints, or the equations, have no solution."""
+    UNBOUNDED = "unbounded"
+    """Proved that the objective can be improved without end."""
+    LIMIT = "limit"
+    """Time, iterations, Ctrl-C or a solver's failure ended the search at the best point so far."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """What every d.c. result has.
+
+    Attributes:
+        status: the claim.
+        message: the reason, in words.
+        objective: its value at the point, in the problem's own sense; NaN with no feasible point.
+        bound: the proved bound on the optimum, or None.
+        history: for each point reached, its `value` and the best `objective` so far.
+        counts: the paper's `iterations` (St), `linearized` problems (PL) and `local_searches`.
+        time: seconds.
+    """
+
+    status: Status
+    message: str
+    objective: float
+    bound: float | None
+    history: list[dict[str, float]]
+    counts: dict[str, int]
+    time: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that is valid JSON: infinity and NaN become None."""
+        names = [field.name for field in fields(self) if not field.name.startswith("_")]
+        data = {name: plain(getattr(self, name)) for name in names}
+        return {"format_version": FORMAT_VERSION, **data, "status": str(self.status)}
+
+    def _point_lines(self) -> list[str]:
+        return []
+
+    def __repr__(self) -> str:
+        counts = "".join(f", {name}: {count}" for name, count in self.counts.items())
+        lines = [f"{self.status}: {self.message}", f"objective: {number(self.objective)}"]
+        return "\n".join(
+            map(printable, [*lines, *self._point_lines(), f"{self.time:.3g} s{counts}"])
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ModelResult(Result):
+    """From `minimize` and `solve_equations`.
+
+    Attributes:
+        x, variable_names: the model's free variables, in the order of their declaration.
+    """
+
+    x: Array
+    variable_names: list[str]
+    _values: Any
+    """A ComponentMap from the model's variables, the fixed ones too, to their values."""
+
+    def __getitem__(self, var: Any) -> Any:
+        """The value of a Pyomo variable; an array for an indexed variable, a slice or a list."""
+        return values_of(var, self._value)
+
+    # Otherwise Python would iterate by calling result[0], result[1] and so on.
+    __iter__ = None
+
+    def _value(self, var: Any) -> float:
+        if var not in self._values:
+            raise InputError(f"variable {var.name} is not part of the model that was solved")
+        return float(self._values[var])
+
+    def load(self) -> None:
+        """Write the point into the model's variables."""
+        for var, value in self._values.items():
+            if not var.fixed:
+                var.set_value(value, skip_validation=True)
+
+    def _point_lines(self) -> list[str]:
+        pairs = zip(self.variable_names, self.x, strict=True)
+        return [listing((f"{name} = {number(value)}" for name, value in pairs), 10)]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BilinearResult(Result):
+    """From `solve_bilinear`.
+
+    Attributes:
+        x, y: the two blocks of the point.
+    """
+
+    x: Array
+    y: Array
+
+    def _point_lines(self) -> list[str]:
+        return [f"{name} = {listing(map(number, getattr(self, name)), 10)}" for name in "xy"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Separation(Result):
+    """From `separate`. A lies where `normals @ x < offsets` holds for every plane.
+
+    Attributes:
+        normals, offsets: one row and one number for each plane.
+        separated: whether every point of A and of B is strictly on its own side.
+        inside: the rows of B that were found to lie in the convex hull of A.
+    """
+
+    normals: Array
+    offsets: Array
+    separated: bool
+    inside: list[int]
+
+    @property
+    def error(self) -> float:
+        """The classification error (4.4), which is also `objective`."""
+        return self.objective
+
+    def predict(self, points: Any) -> Mask:
+        """True for each row that is on A's side of every plane; one answer for a single point."""
+        given = numeric_array(points, "points")
+        rows = finite_array(np.atleast_2d(given), "points", 2)
+        if rows.shape[1] != self.normals.shape[1]:
+            raise InputError(
+                f"each point needs {self.normals.shape[1]} coordinates, not {rows.shape[1]}"
+            )
+        answers = np.asarray((rows @ self.normals.T < self.offsets).all(axis=1))
+        return answers if given.ndim == 2 else answers[0]
+
+    def _point_lines(self) -> list[str]:
+        return [
+            f"({listing(number(v, 6) for v in normal)})·x < {number(offset, 6)}"
+            for normal, offset in zip(self.normals, self.offsets, strict=True)
+        ]

@@ -1,0 +1,57 @@
+"""The linear programs of a disjoint bilinear program."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from nashopt.algebra.formula import Array
+from nashopt.errors import InputError
+from nashopt.games.validation import finite_array
+from nashopt.options import checked_word
+from nashopt.problems.bilinear import Bilinear
+from nashopt.reformulations.anchor import anchored, fill, parameters, weighted_sum
+
+
+def disjoint_lp(
+    c: Any, Q: Any, d: Any, A: Any, a: Any, B: Any, b: Any, *, block: str = "x", point: Any = None
+) -> Any:
+    """(LP_x) or (LP_y) of Strekalovsky and Orlov (2007), for the arguments of `dc.solve_bilinear`.
+
+        maximize    (c + Qy)·x          `value`, with c + Qy in `slope`
+        subject to  Ax ≤ a, x ≥ 0       `rows`
+
+    With `block="y"` it is (d + xQ)·y over By ≤ b, y ≥ 0. The point is the other block's value, and
+    by default 0.
+
+    >>> disjoint_lp([1], [[2]], [0], [[1]], [1], [[1]], [1], point=[3]).slope[0].value
+    7.0
+    """
+    problem = Bilinear(c, Q, d, A, a, B, b)
+    own = "xy".index(checked_word("block", block, ("x", "y")))
+
+    def read(other: Any) -> Array:
+        whole = np.zeros(problem.size)
+        part = whole[problem.blocks[1 - own]]
+        values = part if other is None else finite_array(other, "the point", 1)
+        if len(values) != len(part):
+            raise InputError(f"the point needs {len(part)} values, but has {len(values)}")
+        part[:] = values
+        return problem.slopes(own, whole)
+
+    return anchored(polytope_model(problem, own), read, lambda m, s: fill(m.slope, s), point)
+
+
+def polytope_model(problem: Bilinear, block: int) -> Any:
+    matrix, limits = problem.polytopes[block]
+    m = pyo.ConcreteModel(name=f"lp_{'xy'[block]}")
+    m.add_component(
+        "xy"[block], own := pyo.Var(range(matrix.shape[1]), domain=pyo.NonNegativeReals)
+    )
+    m.slope = parameters(range(matrix.shape[1]))
+    m.rows = pyo.Constraint(
+        range(len(limits)),
+        rule=lambda m, k: (None, weighted_sum(matrix[k].tolist(), own.values()), float(limits[k])),
+    )
+    m.value = pyo.Objective(expr=weighted_sum(m.slope.values(), own.values()), sense=pyo.maximize)
+    return m
