@@ -7,14 +7,16 @@ from typing import Any
 from nashopt.algorithms.search import Search
 from nashopt.algorithms.warm_start import warm_start
 from nashopt.algorithms.weighting import Weighting
+from nashopt.backends.base import tuned
 from nashopt.certificate.judge import certify
 from nashopt.certificate.verdict import Verdict
 from nashopt.clock import Deadline, checked_time_limit
 from nashopt.errors import InputError
 from nashopt.games.base import BaseGame
 from nashopt.games.snapshot import Snapshot
+from nashopt.io.option_files import read_option_files
 from nashopt.methods import check_choice, run_method
-from nashopt.options import checked_count, checked_positive
+from nashopt.options import checked_count, checked_positive, checked_solver_options
 from nashopt.progress import Progress
 from nashopt.result import Result, result_of
 from nashopt.status import Status
@@ -32,6 +34,7 @@ def solve(
     progress: bool | None = None,
     variational: bool | None = None,
     weights: Any = None,
+    option_files: Any = None,
     **options: Any,
 ) -> Result:
     """Search for a Nash equilibrium, and certify the point that the search ends at.
@@ -50,6 +53,8 @@ def solve(
             each player their own. By default common ones are tried first.
         weights: one positive number r_i per player, for Rosen's normalized equilibrium: player i's
             multiplier of a shared constraint is a common one divided by r_i.
+        option_files: a native option file of HiGHS, Ipopt or SCIP, or a list of them, each with
+            its solver in its name. They steer the search, and no proof rests on them.
         options: the method's own.
 
     Raises:
@@ -74,10 +79,25 @@ def solve(
         raise InputError("weights tie the players' multipliers, and variational=False frees them")
     weighting = Weighting(search, weights)
     with warm_start(search, is_wanted=method == "auto" and start is None), search.running():
-        run_method(method, search, **options)
+        _run_tuned(method, search, option_files, options)
     verdict = search.conclude()
     is_missed = search.variational is True and verdict.variational is False
     return concluded_result(search, weighting.undone(verdict), is_missed=is_missed)
+
+
+def _run_tuned(method: str, search: Search, option_files: Any, options: dict[str, Any]) -> None:
+    explicit = checked_solver_options(options.get("solver_options"))
+    tuning = read_option_files(option_files).without(explicit)
+    try:
+        with tuned(tuning):
+            run_method(method, search, **options)
+    finally:
+        # A master problem proves absence, and a file's tolerances could have misled it.
+        if is_in_doubt := bool(tuning and search.proof_of_absence):
+            search.proof_of_absence = None
+    if is_in_doubt:
+        search.history.clear()
+        run_method(method, search, **options)
 
 
 def open_search(

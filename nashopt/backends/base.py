@@ -4,7 +4,9 @@ import importlib
 import math
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -18,6 +20,10 @@ from nashopt.algebra.program import Program
 from nashopt.backends.tracking import ModelTracker, Reading
 from nashopt.clock import Deadline, checked_time_limit
 from nashopt.errors import InputError, SolverError
+
+_TUNING: ContextVar[Mapping[str, Mapping[str, Any]]] = ContextVar("tuning")
+_UNNAMED = "unknown"
+"""Pyomo's name for a model without one."""
 
 
 class Stop(StrEnum):
@@ -129,6 +135,8 @@ class Backend(ABC):
     ) -> None:
         self._tracker = ModelTracker(model, takes_sos=self._takes_sos)
         self._options = dict(options or {})
+        if model.name != _UNNAMED:
+            self._options.update(_TUNING.get({}).get(self.name, {}))
         self._verbose = verbose
 
     def solve(self, time_limit: float | None = None, *, only_parameters: bool = False) -> Solution:
@@ -150,6 +158,19 @@ class Backend(ABC):
 
     def _bad_option(self, name: str, value: Any) -> InputError:
         return InputError(f"{self.name} does not accept the option {name}={value!r}")
+
+
+@contextmanager
+def tuned(options: Mapping[str, Mapping[str, Any]]) -> Iterator[None]:
+    """Override the options of the backends made inside, by solver name, for named models.
+
+    The reformulations are named and the certificate's programs are not, so no proof is tuned.
+    """
+    token = _TUNING.set(options)
+    try:
+        yield
+    finally:
+        _TUNING.reset(token)
 
 
 def _without_variables(program: Program) -> Outcome:

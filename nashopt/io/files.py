@@ -5,10 +5,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
 
-from nashopt.errors import InputError, UnsupportedError, located
+from nashopt.errors import UnsupportedError, located
 from nashopt.games.array_game import ArrayGame
 from nashopt.games.base import BaseGame, check_game
-from nashopt.io.disk import read_bytes, write_bytes
+from nashopt.io.disk import checked_path, read_bytes, write_files
 from nashopt.io.limits import check_bytes
 
 FORMATS = {".nfg": "nfg", ".json": "json_game", ".csv": "csv_game", ".npz": "npz"}
@@ -31,7 +31,7 @@ def read(path: str | os.PathLike[str]) -> ArrayGame:
         InputError: the file is missing, malformed, ambiguous or beyond a limit. The message names
             the file, the cause and, in a text file, the line or entry.
     """
-    file = _checked_path(path)
+    file = checked_path(path)
     with located(str(file)):
         return _format(file).parse(read_bytes(file))
 
@@ -46,7 +46,7 @@ def write(game: BaseGame, path: str | os.PathLike[str]) -> None:
         InputError: the format cannot hold the game, or the file cannot be written.
     """
     check_game(game)
-    file = _checked_path(path)
+    file = checked_path(path)
     with located(str(file)):
         form = _format(file)
         if not isinstance(game, ArrayGame):
@@ -55,16 +55,7 @@ def write(game: BaseGame, path: str | os.PathLike[str]) -> None:
             )
         data = form.render(game)
         check_bytes(len(data), "the file would have")
-        write_bytes(file, data)
-
-
-def _checked_path(path: str | os.PathLike[str]) -> Path:
-    try:
-        if b"\0" not in os.fsencode(path):
-            return Path(os.fsdecode(path))
-    except (TypeError, UnicodeError):
-        pass
-    raise InputError(f"expected the path of a file, not {path!r:.60}")
+    write_files({file: data})
 
 
 def _format(path: Path) -> _Format:
