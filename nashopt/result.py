@@ -12,6 +12,7 @@ from nashopt.algebra.formula import Array
 from nashopt.certificate.verdict import Deviation, Verdict
 from nashopt.errors import InputError
 from nashopt.games.components import gather, members_of, name_of
+from nashopt.games.form import StandardForm
 from nashopt.games.snapshot import Snapshot
 from nashopt.multipliers import MultiplierMap
 from nashopt.status import Status
@@ -153,11 +154,6 @@ def result_of(snapshot: Snapshot, verdict: Verdict, **fields: Any) -> Result:
     """The result for a verdict; `fields` gives what the verdict does not know."""
     players = len(snapshot.sizes)
     form = snapshot.stated_form
-    values = None
-    if form is not None and form.pyomo_variables is not None:
-        values = pyo.ComponentMap(
-            zip(form.pyomo_variables, verdict.point.astype(float).tolist(), strict=True)
-        )
     return Result(
         player_names=snapshot.player_names,
         variable_names=snapshot.names_by_player,
@@ -169,10 +165,16 @@ def result_of(snapshot: Snapshot, verdict: Verdict, **fields: Any) -> Result:
         multipliers=MultiplierMap(snapshot.constraints, verdict.multipliers, players),
         variational=verdict.variational,
         _is_mixed=snapshot.is_tabular,
-        _values=values,
+        _values=values_of(form, verdict.point),
         _constants=pyo.ComponentMap(form.pyomo_constants if form else ()),
         **fields,
     )
+
+
+def values_of(form: StandardForm | None, point: Array) -> Any:
+    if form is None or form.pyomo_variables is None:
+        return None
+    return pyo.ComponentMap(zip(form.pyomo_variables, point.astype(float).tolist(), strict=True))
 
 
 def plain(value: Any) -> Any:

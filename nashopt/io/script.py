@@ -15,6 +15,7 @@ def run_script(path: Path) -> BaseGame:
     folder = str(path.resolve().parent)
     # Last on the path, so that a user's scipy.py or random.py cannot hide the real module.
     sys.path.append(folder)
+    known = set(sys.modules)
     try:
         names = runpy.run_path(str(path), run_name="__game__")
     except SystemExit:
@@ -23,6 +24,7 @@ def run_script(path: Path) -> BaseGame:
         raise InputError(_describe(path, error)) from error
     finally:
         sys.argv = arguments
+        _forget_neighbours(sys.modules.keys() - known, Path(folder))
         if folder in sys.path:
             sys.path.remove(folder)
     if "game" not in names:
@@ -30,6 +32,20 @@ def run_script(path: Path) -> BaseGame:
     if not isinstance(game := names["game"], BaseGame):
         raise InputError(f"{path}: `game` is a {type(game).__name__}, not a nashopt game")
     return game
+
+
+def _forget_neighbours(imported: set[str], folder: Path) -> None:
+    """Or the next file would get this one's data.py in place of its own."""
+
+    def is_neighbour(name: str) -> bool:
+        spec = getattr(sys.modules[name], "__spec__", None)
+        places = [] if spec is None else spec.submodule_search_locations or [spec.origin]
+        return any(place and Path(place).parent == folder for place in places)
+
+    neighbours = {name for name in imported if "." not in name and is_neighbour(name)}
+    for name in imported:
+        if name.partition(".")[0] in neighbours:
+            del sys.modules[name]
 
 
 def _describe(path: Path, error: Exception) -> str:

@@ -1,0 +1,186 @@
+"""The verbs that give an answer: solve, verify and equilibria."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NoReturn
+
+import click
+
+import nashopt
+from nashopt.batch.many import solve_items
+from nashopt.batch.table import Batch
+from nashopt.cli.arguments import (
+    ANSWER_EPILOG,
+    INPUT_FILE,
+    OUTPUT_FILE,
+    formulation_options,
+    load_game,
+    option_flag,
+    parsed_options,
+    point_if_given,
+    traceback_flag,
+)
+from nashopt.cli.output import exit_code, report_error, reporting_errors, show
+from nashopt.cli.picture import check_picture, save_picture
+from nashopt.errors import InputError
+from nashopt.methods import METHODS
+from nashopt.result import Result
+
+_exact = click.option(
+    "--exact", is_flag=True, help="Give fractions, verified in exact arithmetic (finite games)."
+)
+_plot = click.option(
+    "--plot", type=OUTPUT_FILE, metavar="OUT", help="Draw the result as a .png, .svg or .pdf file."
+)
+
+
+def _verb(function: Callable[..., None]) -> click.Command:
+    """Make a command with the flags that all the solving verbs share."""
+    shared = [
+        click.option("--tol", default=1e-6, show_default=True, help="Regret allowed, relative."),
+        click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long."),
+        click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, alone."),
+        traceback_flag,
+    ]
+    for decorate in reversed(shared):
+        function = decorate(function)
+    return click.command(epilog=ANSWER_EPILOG)(function)
+
+
+@_verb
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=INPUT_FILE)
+@click.option("--method", default="auto", metavar="NAME", help=f"One of {', '.join(METHODS)}.")
+@click.option("--start", metavar="POINT", help="Where to start, given as for verify's --point.")
+@click.option("--seed", default=0, show_default=True, help="For a method's random choices.")
+@click.option(
+    "--variational/--no-variational",
+    default=None,
+    help="Insist on common multipliers for shared constraints, or ask for separate ones.",
+)
+@option_flag("method")
+@click.option(
+    "--option-file",
+    "option_files",
+    multiple=True,
+    type=INPUT_FILE,
+    help="A solver's own option file, such as highs.opt, ipopt.opt or scip.set.",
+)
+@_exact
+@_plot
+@click.option("--workers", type=int, metavar="COUNT", help="Share the files among processes.")
+def solve(
+    files: tuple[Path, ...],
+    as_json: bool,
+    traceback: bool,
+    exact: bool,
+    start: str | None,
+    options: tuple[str, ...],
+    plot: Path | None,
+    workers: int | None,
+    **settings: Any,
+) -> None:
+    """Search for an equilibrium of the game in each FILE, and certify it.
+
+    Several files, or --workers, give a table with a line for each, and the highest exit code.
+    """
+    answer: Result | Batch
+    with reporting_errors(traceback):
+        settings |= {"start": point_if_given(start)} | _those_set(exact=exact)
+        settings |= parsed_options(options, [*settings, "game", "exact"])
+        if len(files) == 1 and workers is None:
+            check_picture(plot)
+            answer = nashopt.solve(load_game(files[0]), **settings)
+        elif plot is not None:
+            raise InputError("--plot draws one result; give one file, and no --workers")
+        else:
+            items = ((str(file), partial(load_game, file)) for file in files)
+            progress = settings.pop("progress", None)
+            answer = solve_items(items, len(files), workers, None, progress, settings)
+    if isinstance(answer, Result):
+        _finish(answer, as_json, plot, traceback)
+    for place, failure in answer.failures.items():
+        label, message = answer.labels[place], failure.message
+        placed = message if message.startswith(label) else f"{label}: {message}"
+        report_error(failure.error, placed, traceback)
+    show(answer, as_json)
+    sys.exit(exit_code(answer))
+
+
+@_verb
+@click.argument("file", type=INPUT_FILE)
+@click.option(
+    "--point",
+    help="One list per player, such as '[[1, 0], [0.5, 0.5]]', or a file that holds that or the "
+    "output of solve --json. With --solution, the point that was given to export.",
+)
+@click.option(
+    "--solution", type=INPUT_FILE, metavar="SOL", help="A solver's solution of an exported file."
+)
+@click.option(
+    "--formulation", metavar="NAME", help="What was exported; by default told from SOL's names."
+)
+@option_flag("formulation")
+@_plot
+def verify(
+    file: Path,
+    as_json: bool,
+    traceback: bool,
+    point: str | None,
+    solution: Path | None,
+    formulation: str | None,
+    options: tuple[str, ...],
+    plot: Path | None,
+    **settings: Any,
+) -> None:
+    """Prove or refute that a point is an equilibrium of the game in FILE."""
+    with reporting_errors(traceback):
+        if solution is None and point is None:
+            raise InputError("give the point to verify with --point or --solution")
+        if solution is None and (formulation is not None or options):
+            raise InputError("--formulation and --option go with --solution")
+        check_picture(plot)
+        strategies, chosen = point_if_given(point), formulation_options(options)
+        game = load_game(file)
+        if solution is not None:
+            strategies = nashopt.read_solution(
+                game, solution, formulation, point=strategies, **chosen
+            )
+        result = nashopt.verify(game, strategies, **settings)
+    _finish(result, as_json, plot, traceback)
+
+
+@_verb
+@click.argument("file", type=INPUT_FILE)
+@click.option("--limit", type=int, metavar="COUNT", help="Stop after this many equilibria.")
+@click.option("--seed", default=0, show_default=True, help="For the search's random choices.")
+@click.option(
+    "--variational/--no-variational",
+    default=None,
+    help="List only those with common multipliers for shared constraints, or all.",
+)
+@_exact
+@click.option("--pure", is_flag=True, help="List only the equilibria in pure strategies.")
+def equilibria(
+    file: Path, as_json: bool, traceback: bool, exact: bool, pure: bool, **settings: Any
+) -> None:
+    """List the equilibria of the game in FILE, and prove that they are all."""
+    with reporting_errors(traceback):
+        settings |= _those_set(exact=exact, pure=pure)
+        found = nashopt.equilibria(load_game(file), **settings)
+    show(found, as_json)
+    sys.exit(exit_code(found))
+
+
+def _those_set(**flags: bool) -> dict[str, bool]:
+    return {name: True for name, is_set in flags.items() if is_set}
+
+
+def _finish(result: Result, as_json: bool, plot: Path | None, traceback: bool) -> NoReturn:
+    """The answer comes first, so that a picture that fails does not cost it."""
+    show(result, as_json)
+    if plot is not None:
+        with reporting_errors(traceback):
+            save_picture(result, plot)
+    sys.exit(exit_code(result))
