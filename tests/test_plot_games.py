@@ -102,6 +102,7 @@ def test_integer_responses_with_their_ties():
     ax = plot.best_responses(game)
     assert line(ax, "first").tolist() == [[0, 0], [0, 1], [1, 1], [1, 2], [1, 3], [2, 3]]
     assert line(ax, "second").tolist() == [[k, k] for k in range(4)]
+    assert len(line(ax, "feasible set")) == 16
 
 
 def test_fixing_a_variable_gives_a_slice():
@@ -161,6 +162,7 @@ def test_the_landscape_covers_the_feasible_set_alone():
 
     ax = plot.gap_landscape(model("duopoly"))
     check_bands(ax, regret, np.random.default_rng(0).dirichlet([2, 2, 2], 40)[:, :2] * 8.8)
+    assert ax.collections[0].levels[1] > 0.01, "the continuum's zeros must not set the bands"
     assert all((p.vertices.sum(axis=1) <= 9 + 1e-9).all() for p in ax.collections[0].get_paths())
 
 

@@ -15,7 +15,7 @@ from nashopt.options import checked_count
 from nashopt.plot.canvas import COLOURS, MAP_SIZE, PALE, axes_for, check_axes, legend_beside
 from nashopt.plot.plane import players_plane
 from nashopt.plot.scenery import frame, places
-from nashopt.solve import solve
+from nashopt.plot.tracing import traced_solve
 from nashopt.status import Status
 from nashopt.text import number
 
@@ -43,7 +43,7 @@ def basins(
         game: as for `gap_landscape`.
         limits: ((left, right), (bottom, top)); needed where the feasible set is unbounded.
         resolution: the starts along each axis, so the time grows with its square.
-        options: for `solve`.
+        options: as in `solve`: `tol`, `seed`, `time_limit` for each start, and the method's own.
     """
     snapshot = Snapshot(game)
     plane = players_plane(snapshot, "basins")
@@ -56,10 +56,7 @@ def basins(
     ends = np.full((count, count, 2), np.nan)
     for row, column in np.ndindex(count, count):
         start = snapshot.split(np.array(plane.profile(u[column], v[row])))
-        result = solve(game, method, start=start, **({"progress": False} | options))
-        if "stopped by Ctrl-C" in result.message:
-            # `solve` takes it for the end of one search, and hundreds would still follow.
-            raise KeyboardInterrupt
+        result, _ = traced_solve(game, method, start=start, **options)
         if result.status is Status.EQUILIBRIUM:
             ends[row, column] = places(plane, [result])[0]
     ax = axes_for(ax, MAP_SIZE)

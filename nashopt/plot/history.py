@@ -91,7 +91,7 @@ def _scale(ax: Axes) -> None:
     if len(drops := np.flatnonzero(positive[:-1] < _CLIFF * positive[1:])):
         positive = positive[drops[-1] + 1 :]
     is_signed = values.min() < -1e-12 * values.max()
-    if is_signed or not len(positive) or positive.max() < 100 * positive.min():
+    if is_signed or not len(positive) or positive.max() < 20 * positive.min():
         ax.set_yscale("linear")
         ax.autoscale(axis="y")
     elif len(positive) == len(values):

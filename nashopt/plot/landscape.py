@@ -11,6 +11,7 @@ from nashopt.algebra.formula import Array
 from nashopt.errors import InputError
 from nashopt.games.base import BaseGame
 from nashopt.games.snapshot import Snapshot
+from nashopt.methods import METHODS
 from nashopt.options import checked_positive
 from nashopt.plot.canvas import axes_for, legend_below
 from nashopt.plot.plane import Plane, players_plane
@@ -42,8 +43,8 @@ def gap_landscape(
         game, points, limits: as for `best_responses`; the variables must be continuous.
         method: run this method, and draw its path and the point it returns.
         alpha: charge each deviation α/2 times its squared length. Without coupled constraints, that
-            gives the regularized gap V_α, whose zeros may be merely stationary. It changes the
-            landscape alone, and not the method.
+            gives the regularized gap V_α, whose zeros may be merely stationary. A method that has
+            this option gets it too.
         options: for the run, as in `solve`: `start`, `seed`, `time_limit` and the method's own.
     """
     snapshot = Snapshot(game)
@@ -51,6 +52,8 @@ def gap_landscape(
     alpha = None if alpha is None else checked_positive("alpha", alpha)
     results, path = certified(snapshot, points), np.empty((0, 2))
     if method is not None:
+        if alpha is not None and method in list(METHODS) and "alpha" in METHODS[method].options:
+            options["alpha"] = alpha
         result, iterates = traced_solve(game, method, **options)
         results, path = [*results, result], plane.coordinates(iterates)
     elif options:
@@ -100,7 +103,8 @@ def _paint(ax: Axes, u: Array, v: Array, gap: Any) -> None:
 
 def _levels(values: Array) -> list[float]:
     highest = float(values.max()) or 1.0
-    lowest = max(float(np.quantile(values, 0.004)), highest * 1e-9)
+    # Zeros are left out, of which a continuum of equilibria has many.
+    lowest = float(np.quantile([*values[values > 1e-9 * highest], highest], 0.004))
     decades = range(math.floor(math.log10(lowest)), math.ceil(math.log10(highest)) + 2)
     for steps in ((1, 2, 5), (1, 3), (1,)):
         ladder = np.array([step * 10.0**decade for decade in decades for step in steps])

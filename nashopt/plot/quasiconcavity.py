@@ -60,7 +60,7 @@ def cones(
     if limits is None:
         window = _around(window, apex)
     ax = axes_for(ax, MAP_SIZE)
-    shade_feasible_set(ax, plane, window, "strategy set", shade="#00000055")
+    shade_feasible_set(ax, plane, window, "strategy set", shade="#00000038")
     edges = [[1, 1], [1, -1]] / np.sqrt(np.abs(shape.eigenvalues)) @ axes
     _draw_cones(ax, apex, edges, window)
     _draw_levels(ax, plane, player, window)

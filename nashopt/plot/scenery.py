@@ -31,19 +31,22 @@ _REFUTED = ("X", 9, RED, "not an equilibrium")
 
 def frame(ax: Axes, plane: Plane, window: Array, title: str) -> None:
     """With a margin, so that what lies on a bound is not hidden by the frame."""
+    from matplotlib.ticker import MaxNLocator
+
     across, up = window + _MARGIN * np.diff(window) * [-1, 1]
     labels = [literal(axis.label, 48) for axis in plane.axes]
     ax.set(xlim=across, ylim=up, xlabel=labels[0], ylabel=labels[1], title=title)
     for axis, drawn in zip(plane.axes, (ax.xaxis, ax.yaxis), strict=True):
-        if axis.is_integer:
-            drawn.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        drawn.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=axis.is_integer))
 
 
 def shade_feasible_set(
     ax: Axes, plane: Plane, window: Array, label: str = "feasible set", shade: str = PALE
 ) -> None:
     u, v = np.meshgrid(plane.samples(0, window, _SAMPLES), plane.samples(1, window, _SAMPLES))
-    if min(u.shape) < 2:
+    if any(axis.is_integer for axis in plane.axes):
+        inside = plane.allows(u, v)
+        ax.plot(u[inside], v[inside], ".", color="lightgray", label=label, zorder=0.9)
         return
     # A contour of the worst excess has a smooth edge, where a mask would have steps.
     worst = np.full(u.shape, -1.0)

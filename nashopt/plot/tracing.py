@@ -38,12 +38,19 @@ class _TracedSearch(Search):
 
 
 def traced_solve(game: BaseGame, method: str, **options: Any) -> tuple[Result, list[Array]]:
-    """As `solve`, with the start and every point that the method noted or had certified."""
+    """As `solve`, with the start and every point that the method noted or had certified.
+
+    Ctrl-C is passed on, since it is meant for the whole figure and not for one search of many.
+    """
     if "weights" in options:
-        raise InputError("a search path takes no weights=")
+        raise InputError("a figure's search takes no weights=; scale the players' payoffs instead")
     shared = {name: options.pop(name) for name in SHARED_OPTIONS if name in options}
     search = _TracedSearch(open_search(game, **shared))
     check_choice(method, options, search.snapshot)
     with search.running():
         run_method(method, search, **options)
-    return concluded_result(search, search.conclude()), search.path
+    if search.limit == "Ctrl-C":
+        raise KeyboardInterrupt
+    verdict = search.conclude()
+    is_missed = search.variational is True and verdict.variational is False
+    return concluded_result(search, verdict, is_missed=is_missed), search.path
