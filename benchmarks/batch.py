@@ -9,21 +9,26 @@ import numpy as np
 from common import arguments, heading, row
 
 import nashopt
+from nashopt.generators import network_cournot
+
+FIRMS = 200
+"""A game of this size takes about a second."""
 
 
 def main() -> None:
-    count = 4 if arguments(__doc__).quick else 40
-    games = [nashopt.generators.knapsack(20, seed=seed) for seed in range(count)]
-    nashopt.solve_many(games[:1])  # This process has loaded its solvers before it is timed.
+    count = 4 if arguments(__doc__).quick else 30
+    # This process has loaded its solvers before it is timed, and the workers have not.
+    nashopt.solve_many([network_cournot(FIRMS)])
     columns = ["workers", "seconds", "seconds per game", "speed-up", "proved", "same answers"]
-    heading(f"{count} knapsack games", columns)
+    heading(f"{count} Cournot games of {FIRMS} firms", columns)
     runs = []
     for workers in (None, 1, 2):
+        games = [network_cournot(FIRMS, seed=seed) for seed in range(count)]
         began = perf_counter()
         batch = nashopt.solve_many(games, workers=workers)
         runs.append((perf_counter() - began, batch))
         (first_seconds, first), (seconds, _) = runs[0], runs[-1]
-        proved = sum(result.status in ("equilibrium", "no_equilibrium") for result in batch)
+        proved = sum(result.status == "equilibrium" for result in batch)
         is_same = all(
             np.array_equal(np.concatenate(a.strategies), np.concatenate(b.strategies))
             for a, b in zip(first, batch, strict=True)

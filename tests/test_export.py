@@ -163,6 +163,12 @@ def test_no_file_is_replaced_unless_all_can_be(tmp_path):
         (PENNIES, "p.lp", {"formulation": "linearized", "nu": 1}, "'nu' .* takes mu"),
         (PENNIES, "p.lp", {"formulation": "linearized", "point": [[1]]}, "one array per player"),
         (model("duopoly"), "p.lp", {"formulation": "bilinear"}, "polymatrix game; .* fit are kkt"),
+        (
+            pair("abs(x - y)", "y**2"),
+            "p.nl",
+            {"formulation": "kkt"},
+            "absolute value; .* gap_problem",
+        ),
         (pyo.ConcreteModel(), "p.lp", {}, "no objective or constraint"),
         (pyo.ConcreteModel(), "p.lp", {"formulation": "kkt"}, "go with a game"),
         (pyo.AbstractModel(), "p.lp", {}, "concrete Pyomo model"),

@@ -12,6 +12,7 @@ from nashopt.result import FORMAT_VERSION, Result, plain
 from nashopt.sequences import FixedSequence
 
 _MOST_ROWS = 100
+_WIDEST_MESSAGE = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +77,12 @@ class Batch(FixedSequence[Result | Failure]):
         """A proved equilibrium needs no explaining."""
         records = []
         for label, entry in zip(self.labels[:most], self, strict=False):
-            records.append({"game": str(label)} | _summary(entry))
-            if entry.status == "equilibrium":
-                del records[-1]["message"]
+            record = {"game": str(label)} | _summary(entry)
+            message = record.pop("message")
+            if entry.status != "equilibrium":
+                is_long = len(message) > _WIDEST_MESSAGE
+                record["message"] = f"{message[: _WIDEST_MESSAGE - 3]}..." if is_long else message
+            records.append(record)
         if len(records) < len(self):
             records.append({"game": f"and {len(self) - len(records)} more"})
         return records

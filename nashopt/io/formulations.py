@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from nashopt import reformulations as builders
-from nashopt.algebra.formula import Array
+from nashopt.algebra.formula import Array, Call
 from nashopt.backends.convex import ConvexSolver
 from nashopt.errors import InputError, UnsupportedError
+from nashopt.games.form import StandardForm
 from nashopt.games.snapshot import Snapshot
 from nashopt.games.validation import player_number
 
@@ -27,6 +28,7 @@ class Formulation:
     summary: str
     holders: tuple[str, ...] = ("x",)
     duals: str | None = None
+    differentiates: bool = False
 
     @property
     def parameters(self) -> dict[str, inspect.Parameter]:
@@ -77,9 +79,13 @@ FORMULATIONS = {
     "minimax": Formulation(builders.minimax, "what the first player can secure", duals="secured"),
     "linearized": Formulation(builders.linearized, "(P) made convex at the point"),
     "block_lp": Formulation(builders.block_lp, "(P) in one player's strategy"),
-    "kkt": Formulation(builders.kkt, "the KKT conditions, with complementarity"),
+    "kkt": Formulation(
+        builders.kkt, "the KKT conditions, with complementarity", differentiates=True
+    ),
     "constrained_equation": Formulation(
-        builders.constrained_equation, "the KKT conditions, as smooth equations"
+        builders.constrained_equation,
+        "the KKT conditions, as smooth equations",
+        differentiates=True,
     ),
     "gap_problem": Formulation(builders.gap_problem, "a gap function at the point", ("y",)),
     "player_problem": Formulation(builders.player_problem, "one player's best response", ("y",)),
@@ -108,6 +114,8 @@ class Built:
     def __init__(self, snapshot: Snapshot, name: str, point: Any, options: dict[str, Any]) -> None:
         self.name, formulation = name, FORMULATIONS[name]
         _check_options(name, options)
+        if formulation.differentiates or str(options.get("gap", "ni")).lower() != "ni":
+            _check_smooth(name, snapshot.form)
         self.point = _start(snapshot) if point is None else snapshot.join(point, "the point")
         if "point" in formulation.parameters:
             options = options | {"point": snapshot.split(self.point)}
@@ -155,6 +163,17 @@ def _check_options(name: str, options: dict[str, Any]) -> None:
             raise InputError(f"unknown option {option!r} for {name!r}, which takes {known}")
     if formulation.needs_player and "player" not in options:
         raise InputError(f"{name!r} needs the option player: a name, or a number from 0")
+
+
+def _check_smooth(name: str, form: StandardForm) -> None:
+    """The derivative of an absolute value has no expression in Pyomo."""
+    slopes = [
+        *form.marginal_costs.values(),
+        *(s for row in form.row_gradients for s in row.values()),
+    ]
+    atoms = (atom for slope in slopes for atom in slope.nested_atoms())
+    if any(isinstance(atom, Call) and atom.function == "sign" for atom in atoms):
+        raise UnsupportedError(f"{name!r} needs derivatives, and the game has an absolute value")
 
 
 def _start(snapshot: Snapshot) -> Array:
