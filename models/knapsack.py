@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 import nashopt
 
 TOWNS = ["port", "capital", "spa", "mill", "campus", "border"]
-PROFIT = {"red": [50, 90, 30, 35, 45, 20], "blue": [60, 80, 40, 25, 35, 30]}
-COST = {"red": [4, 7, 3, 3, 4, 2], "blue": [5, 6, 3, 3, 4, 2]}
-BUDGET = {"red": 12, "blue": 11}
+PROFIT = {"alpha": [50, 90, 30, 35, 45, 20], "beta": [60, 80, 40, 25, 35, 30]}
+COST = {"alpha": [4, 7, 3, 3, 4, 2], "beta": [5, 6, 3, 3, 4, 2]}
+BUDGET = {"alpha": 12, "beta": 11}
 LOSS = 0.6
 
 m = pyo.ConcreteModel()
@@ -23,6 +23,6 @@ m.budget = pyo.Constraint(
 )
 
 game = nashopt.Game(m)
-for c, rival in (("red", "blue"), ("blue", "red")):
+for c, rival in (("alpha", "beta"), ("beta", "alpha")):
     worth = {t: PROFIT[c][k] * (1 - LOSS * m.shop[rival, t]) for k, t in enumerate(TOWNS)}
     game.add_player(c, m.shop[c, :], maximize=sum(worth[t] * m.shop[c, t] for t in TOWNS))

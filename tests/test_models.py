@@ -57,16 +57,16 @@ def test_the_emissions_game():
 def test_the_knapsack_game():
     names = names_in("knapsack")
     plans = np.array(list(product((0, 1), repeat=6)))
-    red, blue = (plans[plans @ names["COST"][c] <= names["BUDGET"][c]] for c in ("red", "blue"))
+    alpha, beta = (plans[plans @ names["COST"][c] <= names["BUDGET"][c]] for c in ("alpha", "beta"))
     # In tenths, so that ties are exact.
-    A = (red * names["PROFIT"]["red"]) @ (10 - 6 * blue).T
-    B = (10 - 6 * red) @ (blue * names["PROFIT"]["blue"]).T
+    A = (alpha * names["PROFIT"]["alpha"]) @ (10 - 6 * beta).T
+    B = (10 - 6 * alpha) @ (beta * names["PROFIT"]["beta"]).T
     stable = np.argwhere((A.max(axis=0) == A) & (B.max(axis=1, keepdims=True) == B))
     assert len(stable) == 6
-    assert not any(red[i] @ blue[j] for i, j in stable)
+    assert not any(alpha[i] @ beta[j] for i, j in stable)
 
     found = nashopt.equilibria(names["game"])
     assert found.complete
     assert sorted(point(result).tolist() for result in found) == sorted(
-        [*red[i], *blue[j]] for i, j in stable
+        [*alpha[i], *beta[j]] for i, j in stable
     )

@@ -13,7 +13,10 @@ from matplotlib.path import Path
 import nashopt
 from nashopt import plot
 
-pytestmark = pytest.mark.usefixtures("closed_figures")
+pytestmark = [
+    pytest.mark.usefixtures("closed_figures"),
+    pytest.mark.filterwarnings("error::UserWarning"),
+]
 
 SQUARE = ((-1, 1), (-1, 1))
 SEXES = nashopt.BimatrixGame([[3, 0], [0, 2]], [[2, 0], [0, 3]])
@@ -119,6 +122,13 @@ def test_points_are_marked_by_their_status_and_frame_an_unbounded_game():
     assert line(ax, "equilibrium").ravel() == pytest.approx([30, -5])
     assert line(ax, "not an equilibrium").tolist() == [[20, 0]]
     assert ax.get_xlim()[0] < 20 < 30 < ax.get_xlim()[1]
+
+
+def test_an_equilibrium_of_other_parameters_gets_no_star():
+    game = pair("(x - p)**2", "y**2", bounds=(-2, 2))
+    result = nashopt.solve(game)
+    game.model.p = -1
+    assert line(plot.best_responses(game, result), "not an equilibrium")[0] == pytest.approx([1, 0])
 
 
 def check_bands(ax, gap, points):
@@ -243,6 +253,14 @@ def test_planes_their_region_and_the_points_on_the_wrong_side():
     samples = np.random.default_rng(0).uniform(-1, 3, (200, 2))
     expected = (samples.sum(axis=1) < 2) & (samples[:, 0] > 0)
     assert (patch(ax, "region of A").get_path().contains_points(samples) == expected).all()
+
+
+def test_the_region_of_a_separation_holds_its_own_points_alone():
+    A, B = [[0, 0], [0, 1]], [[-1, 0], [1, 0]]
+    ax = plot.separating_planes(nashopt.dc.separate(A, B), A, B)
+    inside = patch(ax, "region of A").get_path().contains_points([*A, *B])
+    assert inside.tolist() == [True, True, False, False]
+    assert ax.get_title() == "2 planes; 0 of 4 points wrong"
 
 
 def integer_game():

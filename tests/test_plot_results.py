@@ -16,7 +16,10 @@ from matplotlib.backends.backend_agg import RendererAgg
 import nashopt
 from nashopt import plot
 
-pytestmark = pytest.mark.usefixtures("closed_figures")
+pytestmark = [
+    pytest.mark.usefixtures("closed_figures"),
+    pytest.mark.filterwarnings("error::UserWarning"),
+]
 
 PENNIES = nashopt.BimatrixGame([[2, -1], [-1, 1]], [[-2, 1], [1, -1]])
 
@@ -106,6 +109,14 @@ def test_the_minorant_method_has_both_bounds():
     assert lower[0] == 0 and upper[-1] - lower[-1] <= 0.01
 
 
+def test_a_dc_search_shows_its_trials_and_its_best():
+    # The origin is critical, and the maximum is 1, at (1, 1).
+    ax = plot.convergence(nashopt.dc.solve_bilinear([-1], [[3]], [-1], [[1]], [1], [[1]], [1]))
+    best, reached = line(ax, "best so far")[:, 1], line(ax, "point reached")[:, 1]
+    assert best == pytest.approx(np.maximum.accumulate(reached))
+    assert [best[0], best[-1]] == pytest.approx([0, 1])
+
+
 def test_phi_is_drawn_as_the_total_regret():
     game = nashopt.generators.hexamatrix(5, seed=0)
     values = line(plot.convergence(result := nashopt.solve(game, "slsm")), "total regret −Φ")[:, 1]
@@ -162,6 +173,15 @@ def test_the_summary_states_the_claim(make, panels):
     figure.savefig(io.BytesIO())
     assert len(figure.axes) == panels
     assert figure.get_suptitle().startswith(f"{result.status}: {result.message[:20]}")
+
+
+@pytest.mark.parametrize("draw", [plot.summary, plot.strategies, plot.regrets])
+def test_long_names_leave_room_for_the_bars(draw):
+    names = {"player_names": ["W" * 60, "M" * 60], "strategy_names": [["W" * 60, "b"]] * 2}
+    game = nashopt.BimatrixGame(PENNIES.A, PENNIES.B, **names)
+    figure = draw(nashopt.verify(game, [[1, 0], [1, 0]])).figure
+    figure.canvas.draw()
+    assert min(ax.get_window_extent().width for ax in figure.axes) > 2.5 * figure.dpi
 
 
 def test_names_are_drawn_as_they_stand(monkeypatch):

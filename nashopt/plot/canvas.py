@@ -28,6 +28,15 @@ def axes_for(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return new_figure(size).add_subplot() if ax is None else ax
 
 
+def widen_for_names(figure: Figure) -> None:
+    """Add the width of the row names to a new figure, so that long ones do not squeeze its axes."""
+    pixels = sum(
+        max((label.get_window_extent().width for label in ax.get_yticklabels()), default=0.0)
+        for ax in figure.axes
+    )
+    figure.set_figwidth(figure.get_figwidth() + pixels / figure.dpi)
+
+
 def check_axes(ax: object) -> None:
     """Also that Matplotlib is there, which a slow figure wants to know before it computes."""
     if not isinstance(ax, _pyplot().Axes | None):

@@ -55,7 +55,9 @@ def convergence(result: HasHistory, *, label: str | None = None, ax: Axes | None
         name, is_known = _LABELS.get(key, key), np.isfinite(values)
         style: dict[str, Any] = {"marker": "o" if len(steps) <= _MOST_MARKERS else "", "ms": 4}
         if key in _TRIALS:
-            style = {"marker": ".", "linestyle": "", "zorder": 1.9}
+            # Rings, which show around the points of the best so far.
+            size = 8 if len(steps) <= _MOST_MARKERS else 3
+            style = {"marker": "o", "ms": size, "fillstyle": "none", "ls": "", "zorder": 1.9}
         ax.plot(
             steps[is_known],
             values[is_known],

@@ -9,7 +9,16 @@ import numpy as np
 
 from nashopt.algebra.formula import Array
 from nashopt.errors import InputError
-from nashopt.plot.canvas import GREEN, ORANGE, RED, axes_for, colour, legend_below, literal
+from nashopt.plot.canvas import (
+    GREEN,
+    ORANGE,
+    RED,
+    axes_for,
+    colour,
+    legend_below,
+    literal,
+    widen_for_names,
+)
 from nashopt.result import Result
 from nashopt.status import Status
 from nashopt.text import number
@@ -17,6 +26,9 @@ from nashopt.text import number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_UNCLIPPED: dict[str, Any] = {"clip_on": False, "in_layout": False}
+"""For markers on the frame. An unclipped line with no point would otherwise wreck the layout."""
+_WIDTH = 5.0
 _MOST_ROWS = 30
 _MOST_UNPLAYED = 12
 """A finite game with more pure strategies than this shows only those that are played."""
@@ -28,13 +40,13 @@ def strategies(result: Result, *, ax: Axes | None = None) -> Axes:
     Beyond 30 bars, the values are drawn against their position, without names.
     """
     check_result(result)
-    ax = axes_for(ax, (6.0, height_for(result)))
+    is_new, ax = ax is None, axes_for(ax, (_WIDTH, height_for(result)))
     point, deviation = _point(result), _profitable_deviations(result)
     owners = np.repeat(range(len(result.strategies)), [len(part) for part in result.strategies])
     shown = _shown(result)
     colours = [colour(player) for player in owners[shown]]
     places, quantity = np.arange(len(shown)), "probability" if result._is_mixed else "value"
-    diamonds: dict[str, Any] = {"color": "black", "fillstyle": "none", "clip_on": False}
+    diamonds: dict[str, Any] = {"color": "black", "fillstyle": "none", **_UNCLIPPED}
     diamonds["label"] = "profitable deviation"
     if len(shown) <= _MOST_ROWS:
         names = [name for own in result.variable_names for name in own]
@@ -54,6 +66,8 @@ def strategies(result: Result, *, ax: Axes | None = None) -> Axes:
         legend_below(ax)
     title = "Strategies" if len(shown) == len(point) else "Strategies played"
     ax.set_title(title if result.status is Status.EQUILIBRIUM else f"{title} ({result.status})")
+    if is_new:
+        widen_for_names(ax.figure.figure)
     return ax
 
 
@@ -64,7 +78,7 @@ def regrets(result: Result, *, ax: Axes | None = None) -> Axes:
     than 30 players, those with the highest regret for their threshold are drawn.
     """
     check_result(result)
-    ax = axes_for(ax, (6.0, _height(len(result.player_names))))
+    is_new, ax = ax is None, axes_for(ax, (_WIDTH, _height(len(result.player_names))))
     ax.set_title("Regrets")
     if not result.deviations:
         ax.text(0.5, 0.5, "none: the point is infeasible", ha="center", transform=ax.transAxes)
@@ -90,10 +104,9 @@ def regrets(result: Result, *, ax: Axes | None = None) -> Axes:
     ):
         if members.any():
             ax.barh(places[members], lengths[members], height=0.7, color=shade, label=label)
-            # A bar of no length, the best outcome, would not show.
-            ax.scatter(
-                lengths[members], places[members], s=25, color=shade, clip_on=False, zorder=3
-            )
+    # A bar of no length, the best outcome, would not show.
+    is_nil = bounds <= 1e-4 * thresholds.min()
+    ax.plot(bounds[is_nil], places[is_nil], "o", color=GREEN, ms=5, zorder=3, **_UNCLIPPED)
     ax.vlines(thresholds, places - 0.42, places + 0.42, colors="black", label="threshold")
     if is_refuted.any():
         found = gains[is_refuted], places[is_refuted]
@@ -102,6 +115,8 @@ def regrets(result: Result, *, ax: Axes | None = None) -> Axes:
     _name_rows(ax, [literal(result.player_names[i]) for i in players], figures)
     ax.set_xlabel("bound on the gain from deviating")
     legend_below(ax, columns=3 if len(ax.containers) == 1 else 2)
+    if is_new:
+        widen_for_names(ax.figure.figure)
     return ax
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from typing import TYPE_CHECKING
 
-from nashopt.plot.canvas import literal, new_figure
+from nashopt.plot.canvas import literal, new_figure, widen_for_names
 from nashopt.plot.history import convergence, series_of
 from nashopt.plot.outcome import check_result, height_for, regrets, strategies
 from nashopt.result import Result
@@ -13,7 +13,7 @@ from nashopt.result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WIDTH, _HISTORY_HEIGHT = 9.5, 2.8
+_WIDTH, _HISTORY_HEIGHT = 8.0, 2.8
 _LINE = 105
 
 
@@ -29,7 +29,7 @@ def summary(result: Result) -> Figure:
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, wspace=0.06, hspace=0.05)
     strategies(result, ax=figure.add_subplot(grid[0, 0]))
     regrets(result, ax=figure.add_subplot(grid[0, 1]))
+    widen_for_names(figure)
     if len(heights) > 1:
-        ax = convergence(result, ax=figure.add_subplot(grid[1, :]))
-        ax.set_title(f"Convergence of {result.method}")
+        convergence(result, ax=figure.add_subplot(grid[1, :]))
     return figure

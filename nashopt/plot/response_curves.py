@@ -37,7 +37,7 @@ def best_responses(
 
     Args:
         game: with one free variable for each of two players, or a 2×2 finite game.
-        points: a result, or a list of results and profiles, to be marked by their status.
+        points: a result, or a list of results and profiles, to be verified and marked.
         limits: ((left, right), (bottom, top)). By default the feasible set's extent; where that is
             unbounded, a frame around `points`.
     """

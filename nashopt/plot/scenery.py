@@ -58,11 +58,11 @@ def shade_feasible_set(
 
 
 def certified(snapshot: Snapshot, points: Any) -> list[Result]:
-    """The user's results as a list. A bare point is verified, so that its marker is true."""
+    """Even a result is verified afresh, since the game may have changed since it was solved."""
     listed = [points] if isinstance(points, Result) else as_list(points, "points")
     for point in listed:
         snapshot.join(point, "each point")
-    return [p if isinstance(p, Result) else verify(snapshot.game, p) for p in listed]
+    return [verify(snapshot.game, point) for point in listed]
 
 
 def places(plane: Plane, results: Sequence[Result]) -> Array:

@@ -62,7 +62,7 @@ def separating_planes(
     if len(wrong):
         ax.plot(*wrong.T, "o", color="black", ms=9, fillstyle="none", label="on the wrong side")
     title = f"{len(offsets)} plane{'s' * (len(offsets) != 1)}"
-    title += f"; {len(wrong)} of {len(points)} points on the wrong side"
+    title += f"; {len(wrong)} of {len(points)} points wrong"
     ax.set(xlim=(left, right), ylim=(bottom, top), title=title)
     ax.set(xlabel="first coordinate", ylabel="second coordinate")
     legend_beside(ax)
