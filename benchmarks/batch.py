@@ -16,7 +16,7 @@ FIRMS = 200
 
 
 def main() -> None:
-    count = 4 if arguments(__doc__).quick else 30
+    count = 4 if arguments(__doc__).quick else 40
     # This process has loaded its solvers before it is timed, and the workers have not.
     nashopt.solve_many([network_cournot(FIRMS)])
     columns = ["workers", "seconds", "seconds per game", "speed-up", "proved", "same answers"]
