@@ -59,13 +59,20 @@ def residual(functions, x):
 
 
 def freudenstein_roth(x):
-    return [-13 + x[0] + ((5 - x[1]) * x[1] - 2) * x[1], -29 + x[0] + ((x[1] + 1) * x[1] - 14) * x[1]]
+    return [
+        -13 + x[0] + ((5 - x[1]) * x[1] - 2) * x[1],
+        -29 + x[0] + ((x[1] + 1) * x[1] - 14) * x[1],
+    ]
 
 
 def planted_quadratics(seed, n=8):
     """Dense quadratic functions with a common root, and a start. All numbers are normal."""
     rng = np.random.default_rng(seed)
-    C, b, (root, start) = rng.normal(size=(n, n, n)), rng.normal(size=(n, n)), rng.normal(size=(2, n))
+    C, b, (root, start) = (
+        rng.normal(size=(n, n, n)),
+        rng.normal(size=(n, n)),
+        rng.normal(size=(2, n)),
+    )
     d = -(C @ root @ root + b @ root)
 
     def functions(x):

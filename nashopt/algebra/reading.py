@@ -45,6 +45,7 @@ class Reader:
     def __init__(self, column: Callable[[Any], int]) -> None:
         self._ask_column = column
         self._known_columns: dict[int, int] = {}
+        self._known_powers: dict[tuple[int, float], Formula] = {}
         self.inputs: list[Any] = []
         self.columns: set[int] = set()
 
@@ -82,6 +83,8 @@ class Reader:
         return done[0]
 
     def _leaf(self, node: Any) -> Formula | None:
+        if type(node) is nodes.PowExpression and (power := self._power(*node.args)):
+            return power
         if type(node) in native_numeric_types or not hasattr(node, "is_expression_type"):
             return Formula(_number(node))
         if node.is_component_type():
@@ -107,6 +110,16 @@ class Reader:
         if not node.is_constant() and hasattr(type(node), "value"):
             self.inputs.append(node)
         return Formula(current_value(node))
+
+    def _power(self, base: Any, exponent: Any) -> Formula | None:
+        """A power of a variable, made once for all the rows that hold it."""
+        if type(base) is not VarData or base.fixed or type(exponent) not in (int, float):
+            return None
+        key = self.column_of(base), exponent
+        if key not in self._known_powers:
+            self._known_powers[key] = variable(key[0]) ** _number(exponent)
+        self.columns.add(key[0])
+        return self._known_powers[key]
 
     def _plain(self, node: Any) -> Formula | None:
         """A sum of numbers times distinct variables met before, read with no loop in Python."""

@@ -120,6 +120,13 @@ class _Terrain(SmoothTerrain):
             if not self.value(x) < before / 2:
                 return x
 
+    def pursue(self, u: Array) -> Array:
+        """The finish alone is far cheaper than a local search, and no less likely to end at 0."""
+        if not self.settings.polish:
+            return self.local_search(u)
+        self._offer(u := newton_finish(self._system, u, self.hunt))
+        return u
+
     def settle(self) -> None:
         assert self.hunt.best is not None
         steps = 0

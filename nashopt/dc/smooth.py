@@ -103,6 +103,10 @@ class SmoothTerrain(Terrain):
         u = self.solve_linearized(y)
         if u is None or not self._is_new(np.r_[u, 0.0]) or not math.isfinite(self.value(u)):
             return None
+        return self.pursue(u)
+
+    def pursue(self, u: Array) -> Array:
+        """What follows the linearized problem at a trial point."""
         return self.local_search(u)
 
     def _is_new(self, vector: Array) -> bool:

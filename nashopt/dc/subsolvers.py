@@ -12,10 +12,10 @@ from nashopt.backends.convex import ConvexSolver
 from nashopt.problems.surface import Surface
 from nashopt.problems.system import System
 from nashopt.reformulations.dc_linearized import place_slope
-from nashopt.reformulations.equations_linearized import epigraph_model
+from nashopt.reformulations.equations_linearized import epigraph_model, epigraph_point
 from nashopt.running import Run
 
-_IPOPT = {"max_iter": 300, "mu_strategy": "adaptive"}
+_IPOPT = {"max_iter": 300}
 
 
 class Epigraph:
@@ -34,6 +34,8 @@ class Epigraph:
         self._run.check_time()
         model, solver = self._subproblem
         place_slope(model, self._surface, y)
+        for var, value in zip(model.x.values(), epigraph_point(self._system, y), strict=True):
+            var.set_value(value, skip_validation=True)
         values = self._run.resolve(solver, "linearized").values
         return None if values is None or not np.isfinite(values).all() else values[: len(y)]
 

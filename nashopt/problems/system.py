@@ -1,6 +1,7 @@
 """A system of equations f_i = g_i − h_i = 0, as the problem min Σ|f_i| = G − H."""
 
 import math
+from collections import Counter
 from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
@@ -27,6 +28,7 @@ class System:
     Attributes:
         uses: for each row, its core and the weight of it; None for a linear row.
         parts: for each core, its two convex parts.
+        shared: the cores that several rows use.
         H: Σ(g_i + h_i) of Strekalovsky and Orlov's (3.5).
     """
 
@@ -58,6 +60,8 @@ class System:
 
         self.start = self.completed(self.statement.start)
         self.parts = [split(core, self.box, self.start) for core in self.cores]
+        self._parts = _Map([part for parts in self.parts for part in parts], self.size)
+        self.shared = [core for core, count in Counter(cores).items() if count > 1]
         totals = abs(self._weights).sum(axis=0).tolist()
         curved = (total(parts) * weight for parts, weight in zip(self.parts, totals, strict=True))
         self.H = total([*self.affine, *curved])
@@ -73,6 +77,13 @@ class System:
     def residuals(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
             return np.asarray(self._affine.values(x) + self._weights @ self._cores.values(x))
+
+    def heights(self, x: Array) -> tuple[Array, Array]:
+        """max(g_i, h_i) for each row, and the two parts of each core."""
+        parts = self._parts.values(x).reshape(-1, 2)
+        with np.errstate(all="ignore"):
+            both = self._affine.values(x) + abs(self._weights) @ parts.sum(axis=1)
+            return (both + np.abs(self.residuals(x))) / 2, parts
 
     def jacobian(self, x: Array) -> Any:
         return self._affine.matrix(x) + self._weights @ self._cores.matrix(x)

@@ -1,12 +1,11 @@
 """The linearized problem of a system of equations, in epigraph form."""
 
 import math
-from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from nashopt.algebra.formula import Formula, total, variable
+from nashopt.algebra.formula import Array, Formula, total, variable
 from nashopt.algebra.matrices import multiplied_out
 from nashopt.algebra.program import Program, Row
 from nashopt.algebra.splitting import Parts
@@ -43,14 +42,21 @@ def equations_linearized(model: Any, *, point: Any = None) -> Any:
     )
 
 
+def epigraph_point(system: System, y: Array) -> list[float]:
+    """Values for all of `x`, at y and strictly above the rows."""
+    y = np.clip(y, system.lower, system.upper)
+    tops, parts = system.heights(y)
+    above = np.nan_to_num(np.r_[tops, parts[system.shared].ravel()], posinf=0.0, neginf=0.0)
+    return [*y.tolist(), *(above + 0.01 * (1 + np.abs(above))).tolist()]
+
+
 def epigraph_model(system: System) -> Any:
     tops = [variable(system.size + i) for i in range(len(system.affine))]
     size, bodies, parts = system.size + len(tops), [], list(system.parts)
-    for core, uses in Counter(use[0] for use in system.uses if use).items():
-        if uses > 1:
-            stand_ins = Parts(variable(size), variable(size + 1))
-            bodies += [part - above for part, above in zip(parts[core], stand_ins, strict=True)]
-            parts[core], size = stand_ins, size + 2
+    for core in system.shared:
+        stand_ins = Parts(variable(size), variable(size + 1))
+        bodies += [part - above for part, above in zip(parts[core], stand_ins, strict=True)]
+        parts[core], size = stand_ins, size + 2
     for affine, use, top in zip(system.affine, system.uses, tops, strict=True):
         g, h = parts[use[0]].times(use[1]) if use else (Formula(), Formula())
         bodies += [affine + g - top, h - top]
@@ -62,7 +68,7 @@ def epigraph_model(system: System) -> Any:
         np.r_[system.upper, free],
         np.zeros(size, dtype=bool),
     )
-    m = program_model(program, np.r_[system.start, np.zeros(len(free))])
+    m = program_model(program, np.array(epigraph_point(system, system.start)))
     m.name = "equations_linearized"
     tilt(m, system.size)
     return m
