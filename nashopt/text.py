@@ -30,7 +30,7 @@ def strategy_text(names: Iterable[str], values: Iterable[float], *, is_mixed: bo
 def explain(verdict: Verdict, names: list[list[str]], *, is_mixed: bool) -> str:
     """The verdict in one sentence. `names` holds each player's variable names."""
     if verdict.violation:
-        return f"the point is infeasible: {verdict.violation.description}"
+        return printable(f"the point is infeasible: {verdict.violation.description}")
     if verdict.status is Status.EQUILIBRIUM:
         return "proved that no player gains more than the threshold by deviating"
     if verdict.status is Status.LOCAL_EQUILIBRIUM:
@@ -55,4 +55,4 @@ def _deviation(regret: Regret, names: list[str], is_mixed: bool) -> str:
     else:
         move = "moving to " + listing(strategy_text(names, deviation.strategy, is_mixed=False))
     tail = ", and the gain is unbounded" if deviation.unbounded else ""
-    return f"{deviation.player!r} gains {number(deviation.gain, 6)} by {move}{tail}"
+    return f"{deviation.player!r} gains {number(deviation.gain, 6)} by {printable(move)}{tail}"

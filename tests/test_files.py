@@ -17,7 +17,7 @@ from scipy import sparse
 import nashopt
 from nashopt import BimatrixGame, InputError, NormalFormGame, PolymatrixGame, QuadraticGame
 from nashopt.games.rational import fractions_of
-from nashopt.io.record import to_record, with_arrays
+from nashopt.io.record import VERSION, to_record, with_arrays
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SUFFIXES = [".nfg", ".json", ".csv", ".npz"]
@@ -41,6 +41,11 @@ CAPACITY = QuadraticGame(
     b_eq=[4],
     player_names=["ann", "bob"],
 )
+
+RING = PolymatrixGame(
+    {(0, 1): [[1, Fraction(1, 3)]], (1, 2): [[2.5], [-1]], (2, 0): [[4]]}, player_names=[*"abc"]
+)
+TRIO = NormalFormGame(np.arange(12).reshape(3, 2, 1, 2) / 4)
 
 
 def contents(game):
@@ -156,9 +161,12 @@ def test_saved_finite_games_stay_readable(file):
     assert contents(nashopt.read(file)) == contents(MARKET)
 
 
-@pytest.mark.parametrize("name", ["capacity_v1.json", "capacity_v1.npz"])
-def test_saved_quadratic_games_stay_readable(name):
-    assert contents(nashopt.read(FIXTURES / name)) == contents(CAPACITY)
+@pytest.mark.parametrize("suffix", [".json", ".npz"])
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+@pytest.mark.parametrize("name", ["market", "capacity", "ring", "trio"])
+def test_each_class_stays_readable_in_each_version(name, version, suffix):
+    game = {"market": MARKET, "capacity": CAPACITY, "ring": RING, "trio": TRIO}[name]
+    assert contents(nashopt.read(FIXTURES / f"{name}_v{version}{suffix}")) == contents(game)
 
 
 @pytest.mark.skipif(not (DATA / "nfg").exists(), reason="the reference data is absent")

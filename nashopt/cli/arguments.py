@@ -7,10 +7,11 @@ from typing import Any
 
 import click
 
-from nashopt.errors import InputError, UnsupportedError
+from nashopt.errors import InputError, UnsupportedError, located
 from nashopt.games.base import BaseGame
+from nashopt.games.snapshot import Snapshot
 from nashopt.io.files import FORMATS, read
-from nashopt.io.points import read_point
+from nashopt.io.points import is_inline, read_point
 from nashopt.io.script import run_script
 
 _FILES = """A game file is a .nfg, .json, .csv or .npz file, or a .py file that defines `game`.
@@ -42,6 +43,16 @@ def load_game(file: Path) -> BaseGame:
 
 def point_if_given(source: str | None) -> Any:
     return None if source is None else read_point(source)
+
+
+def game_for(point: Any, source: str | None, file: Path) -> BaseGame:
+    """The game in the file. A point that does not fit it is refused in the name of its own file."""
+    game = load_game(file)
+    if source is not None and not is_inline(source):
+        snapshot = Snapshot(game)
+        with located(source):
+            snapshot.join(point, "the point")
+    return game
 
 
 def parsed_options(texts: Iterable[str], taken: Collection[str]) -> dict[str, Any]:

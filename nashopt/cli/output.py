@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -41,7 +42,8 @@ def reporting_errors(show_traceback: bool) -> Iterator[None]:
 
 def report_error(error: BaseException, message: str, show_traceback: bool) -> None:
     if show_traceback:
-        sys.excepthook(type(error), error, error.__traceback__)
+        lines = "".join(traceback.format_exception(error)).split("\n")
+        click.echo("\n".join(map(printable, lines)), err=True, nl=False)
     click.echo(f"Error: {printable(message)}", err=True)
 
 

@@ -16,6 +16,7 @@ from nashopt.cli.arguments import (
     INPUT_FILE,
     OUTPUT_FILE,
     formulation_options,
+    game_for,
     load_game,
     option_flag,
     parsed_options,
@@ -91,7 +92,7 @@ def solve(
         settings |= parsed_options(options, [*settings, "game", "exact"])
         if len(files) == 1 and workers is None:
             check_picture(plot)
-            answer = nashopt.solve(load_game(files[0]), **settings)
+            answer = nashopt.solve(game_for(settings["start"], start, files[0]), **settings)
         elif plot is not None:
             raise InputError("--plot draws one result; give one file, and no --workers")
         else:
@@ -142,7 +143,7 @@ def verify(
             raise InputError("--formulation and --option go with --solution")
         check_picture(plot)
         strategies, chosen = point_if_given(point), formulation_options(options)
-        game = load_game(file)
+        game = game_for(strategies, point, file)
         if solution is not None:
             strategies = nashopt.read_solution(
                 game, solution, formulation, point=strategies, **chosen

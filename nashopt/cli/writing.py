@@ -10,6 +10,7 @@ from nashopt.cli.arguments import (
     OUTPUT_FILE,
     WRITING_EPILOG,
     formulation_options,
+    game_for,
     load_game,
     option_flag,
     point_if_given,
@@ -49,7 +50,8 @@ def export(
             if output is None:
                 raise InputError("give --formulation NAME and -o OUT, or --list")
             iterate, chosen = point_if_given(point), formulation_options(options)
-            nashopt.export(load_game(file), output, formulation, point=iterate, **chosen)
+            game = game_for(iterate, point, file)
+            nashopt.export(game, output, formulation, point=iterate, **chosen)
             return
         if formulation or output or point or options:
             raise InputError("--list writes nothing, and takes no other flag")

@@ -1,79 +1,131 @@
 """The cells of a .csv file: how they are separated, and what one of them can hold."""
 
 import csv
-import io
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
 
-from nashopt.errors import InputError
-from nashopt.io.limits import MOST_LINES, check_count, check_marks
+from nashopt.errors import InputError, located
+from nashopt.io.encoding import lines_of, quoted
+from nashopt.io.limits import MOST_LINES, check_marks, check_table
 
 # Wider than a valid number, so that a mistyped payoff is an error and does not pass for a label.
 _BARE = r"[-+−]?(?:\.?\d[\d./]*+(?:e[-+−]?\d++)?|nan|inf(?:inity)?)"
 _WITH_COMMA = r"[-+−]?\d++,\d++(?:e[-+−]?\d++)?"
 _ANY = rf"(?:{_WITH_COMMA}|{_BARE})"
-NUMBER = re.compile(_ANY, re.IGNORECASE)
+# The look ahead spares most words the alternatives.
+_START = r"(?=[-+−.\d(\[\s]|nan|inf)"
+NUMBER = re.compile(_START + _ANY, re.IGNORECASE)
 PAIR = re.compile(
     rf"[(\[]?\s*+(?:({_ANY})(?:\s*+[;|]\s*+|\s*+,\s++)({_ANY})|({_BARE})\s*+,({_BARE}))\s*+[)\]]?",
     re.IGNORECASE,
 )
+_PAYOFF = re.compile(rf"{_START}(?:{_ANY}|{PAIR.pattern})", re.IGNORECASE)
 _DECLARED = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*+(?:"|\Z)')
 _BRACKETED = re.compile(r"[(\[][^()\[\]\r\n]*+[)\]]")
 _COMMENTS = ("#", "```")
 _SAMPLE = 2**18
+_SAMPLE_LINES = 2000
+_SCREENED_ROWS, _MOST_STRAYS, _MOST_LABELS = 300, 100, 10
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Row:
     """A row that is not blank. Its cells are trimmed, and the last is not empty."""
 
     line: int
     cells: list[str]
     follows_blank: bool
+    has_number: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.has_number = any(map(NUMBER.fullmatch, self.cells))
 
     def cell(self, column: int) -> str:
         return self.cells[column] if 0 <= column < len(self.cells) else ""
 
 
 def is_payoff(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell) or PAIR.fullmatch(cell))
+    return bool(_PAYOFF.fullmatch(cell))
 
 
 def read_rows(text: str) -> tuple[list[Row], str]:
     """The rows, less blank ones and comments, and the delimiter."""
     if declared := _DECLARED.match(text):
         text = text[declared.end() :]
+    check_table(max(text.count("\n"), text.count("\r")), "lines")
     delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE])
     check_marks(text, delimiter)
-    check_count(max(text.count("\n"), text.count("\r")), "lines", MOST_LINES)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    rows: list[Row] = []
+    rows = _rows(text, delimiter)
+    # A small file is worth reading to its end, for the exact fault.
+    return [*(_screened(rows) if len(text) > _SAMPLE else ()), *rows], delimiter
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(_lines(text, delimiter), delimiter=delimiter, skipinitialspace=True)
     line, follows_blank = 1, False
     has_brackets = ")" in text or "]" in text
     try:
         for given in reader:
-            if len(given) > MOST_LINES:
-                raise InputError(f"line {line}: too many cells; the limit is {MOST_LINES:,}")
             cells = list(map(str.strip, given))
             if has_brackets:
                 cells = _rejoined(cells, delimiter)
-            while cells and not cells[-1]:
-                cells.pop()
-            is_comment = cells and cells[0].startswith(_COMMENTS) and not any(map(is_payoff, cells))
+            if len(cells) > MOST_LINES:
+                with located(f"line {line}"):
+                    check_table(len(cells), "cells")
+            cells = trimmed(cells)
+            is_marked = cells and cells[0].startswith(_COMMENTS)
+            is_comment = is_marked and not any(map(_PAYOFF.fullmatch, set(cells)))
             if cells and not is_comment:
-                rows.append(Row(line, cells, follows_blank))
+                yield Row(line, cells, follows_blank)
             follows_blank = not cells or bool(is_comment)
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {line}: a cell is too long, or never closed ({error})") from None
-    return rows, delimiter
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _lines(text: str, delimiter: str) -> Iterator[str]:
+    """Checked before they are split. The margin is for delimiters in pairs, names and padding."""
+    for number, line in enumerate(lines_of(text), 1):
+        if len(line) > MOST_LINES and line.count(delimiter) > 10 * MOST_LINES:
+            raise InputError(f"line {number}: too many cells; the limit is {MOST_LINES:,}")
+        yield line
+
+
+def _screened(rows: Iterator[Row]) -> Iterator[Row]:
+    """The first rows, unless they already show that the file is something else.
+
+    Apart from titles and headers, rows have one length and few labels, and end in a payoff.
+    """
+    strays, width = 0.0, 0
+    for row in islice(rows, _SCREENED_ROWS):
+        words = (cell for cell in row.cells if cell and not is_payoff(cell))
+        word = next(islice(words, _MOST_LABELS, None), "")
+        if word or len(row.cells) != width or not is_payoff(row.cells[-1]):
+            # A wide row weighs more, since it takes longer to read.
+            strays += 1 + 10 * len(row.cells) / MOST_LINES
+        if strays > _MOST_STRAYS:
+            raise InputError(
+                f"line {row.line}: this is no table of payoffs: too many lines up to here hold "
+                f"text or differ in length; this one has {quoted(word or row.cells[-1])}"
+            )
+        width = len(row.cells)
+        yield row
 
 
 def _delimiter(sample: str) -> str:
     """A comma comes late, because it is also found inside pairs and decimal numbers."""
     bare = _BRACKETED.sub("0", _QUOTED.sub("0", sample))
-    lines = [line.strip(" ") for line in bare.splitlines() if re.search(r"\d", line)]
+    numeric = (line.strip(" ") for line in bare.splitlines() if re.search(r"\d", line))
+    lines = list(islice(numeric, _SAMPLE_LINES))
     lines = [line for line in lines if not _is_title(line)] or lines
     for delimiter, sign in (
         (";", ";"),

@@ -12,6 +12,7 @@ from nashopt.games.finite import BimatrixGame, FiniteGame
 from nashopt.io.csv_cells import PAIR, is_payoff, read_rows
 from nashopt.io.csv_layout import Table, find_tables
 from nashopt.io.encoding import decoded, encoded, quoted
+from nashopt.io.limits import check_table
 from nashopt.io.numerals import number_words, parse_numbers
 from nashopt.io.tensors import payoff_tensors
 
@@ -107,6 +108,7 @@ def render(game: ArrayGame) -> bytes:
         pairs = (f'"({a}, {b})"' for a, b in zip(*map(number_words, rows), strict=True))
         lines.append(",".join((_cell(name), *pairs)))
     text = "\r\n".join(lines) + "\r\n"
+    check_table(max(text.count("\n"), text.count("\r"), len(across) + 1), "strategies")
     # Excel needs the byte-order mark to see UTF-8.
     return encoded(text if text.isascii() else "\ufeff" + text)
 

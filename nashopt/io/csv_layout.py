@@ -9,7 +9,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from nashopt.errors import InputError
-from nashopt.io.csv_cells import NUMBER, PAIR, Row, is_payoff
+from nashopt.io.csv_cells import NUMBER, PAIR, Row, is_payoff, trimmed
 from nashopt.io.encoding import quoted
 from nashopt.io.limits import payoff_count
 
@@ -90,7 +90,7 @@ def _pairs_or_decimals(pairs: Table, rows: list[Row], delimiter: str) -> list[Ta
 
 
 def _has(row: Row, kind: re.Pattern[str]) -> bool:
-    return any(map(kind.fullmatch, row.cells))
+    return row.has_number if kind is NUMBER else any(map(kind.fullmatch, row.cells))
 
 
 def _first(row: Row, kind: re.Pattern[str]) -> int:
@@ -145,7 +145,7 @@ def _check_first_row(first: Table, second: Table) -> None:
 
 def _stacked(rows: list[Row]) -> tuple[list[Row], list[Row]] | None:
     """Both have one shape, so only a gap in the very middle can part them. Others mean nothing."""
-    numeric = [k for k, row in enumerate(rows) if _has(row, NUMBER)]
+    numeric = [k for k, row in enumerate(rows) if row.has_number]
     half, is_odd = divmod(len(numeric), 2)
     if is_odd or not half:
         return None
@@ -161,9 +161,9 @@ def _stacked(rows: list[Row]) -> tuple[list[Row], list[Row]] | None:
 def _side_by_side(rows: list[Row]) -> tuple[list[Row], list[Row]] | None:
     numeric: set[int] = set()
     for row in rows:
-        numeric.update(
-            k for k, cell in enumerate(row.cells) if k not in numeric and NUMBER.fullmatch(cell)
-        )
+        if not numeric.issuperset(range(len(row.cells))):
+            unknown = (k for k in range(len(row.cells)) if k not in numeric)
+            numeric.update(k for k in unknown if NUMBER.fullmatch(row.cells[k]))
     columns = sorted(numeric)
     half, is_odd = divmod(len(columns), 2)
     if is_odd or not half or (cut := columns[half - 1] + 1) == columns[half]:
@@ -172,13 +172,10 @@ def _side_by_side(rows: list[Row]) -> tuple[list[Row], list[Row]] | None:
 
 
 def _part(rows: list[Row], columns: slice) -> list[Row]:
-    parts = [Row(row.line, row.cells[columns], row.follows_blank) for row in rows]
-    for row in parts:
-        while row.cells and not row.cells[-1]:
-            row.cells.pop()
+    parts = [Row(row.line, trimmed(row.cells[columns]), row.follows_blank) for row in rows]
     # A row that one matrix alone has must not shift the other.
     for whole, row in zip(rows, parts, strict=True):
-        if _has(whole, NUMBER) and not _has(row, NUMBER):
+        if whole.has_number and not row.has_number:
             raise InputError(f"line {row.line}: one of the two matrices has no payoffs here")
     return [row for row in parts if row.cells]
 
@@ -187,7 +184,7 @@ def _blocks(rows: list[Row]) -> str:
     """The runs of rows with numbers, for a message."""
     runs: list[list[int]] = [[]]
     for row in rows:
-        is_numeric = _has(row, NUMBER)
+        is_numeric = row.has_number
         if runs[-1] and (row.follows_blank or not is_numeric):
             runs.append([])
         if is_numeric:
@@ -203,7 +200,7 @@ def _blocks(rows: list[Row]) -> str:
 
 def _is_numeric_header(rows: list[Row], k: int) -> bool:
     """Whether row k labels the columns, though it looks like payoffs. Its corner tells."""
-    if k + 1 == len(rows) or not _has(rows[k + 1], NUMBER):
+    if k + 1 == len(rows) or not rows[k + 1].has_number:
         return False
     corner = _first(rows[k], NUMBER) - 1
     own, below = rows[k].cell(corner), rows[k + 1].cell(corner)

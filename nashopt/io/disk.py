@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from nashopt.errors import InputError, located
-from nashopt.io.limits import check_bytes
+from nashopt.io.limits import MOST_BYTES, check_bytes
 
 
 def checked_path(path: str | os.PathLike[str]) -> Path:
@@ -20,13 +20,13 @@ def checked_path(path: str | os.PathLike[str]) -> Path:
     raise InputError(f"expected the path of a file, not {path!r:.60}")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
     try:
         status = path.stat()
         # A pipe or a device has no size, and may never end.
         if not stat.S_ISREG(status.st_mode):
             raise InputError("not a regular file")
-        check_bytes(status.st_size)
+        check_bytes(status.st_size, most=most)
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read the file ({error.strerror or error})") from None

@@ -1,6 +1,8 @@
 """Between bytes and text, and places in a text for messages."""
 
 import codecs
+import re
+from collections.abc import Iterator
 
 from nashopt.errors import InputError
 
@@ -13,6 +15,7 @@ _MARKS = {
 }
 _END_OF_FILE = "\x1a"
 _LONGEST_QUOTE = 40
+_LINE = re.compile(r"[^\r\n]++(?:\r\n?|\n)?|\r\n?|\n")
 
 
 def decoded(data: bytes) -> str:
@@ -54,6 +57,11 @@ def encoded(text: str) -> bytes:
     except UnicodeEncodeError:
         pass
     raise InputError("a name holds a character that a text file cannot; use .json or .npz")
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """With their ends, and one at a time, so that an early fault spares the rest."""
+    return map(re.Match.group, _LINE.finditer(text))
 
 
 def line_at(text: str, position: int) -> str:

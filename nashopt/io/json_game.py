@@ -1,6 +1,7 @@
 """The .json format: a game's record, with arrays as nested lists."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,8 @@ from numpy.typing import NDArray
 
 from nashopt.errors import InputError
 from nashopt.games.array_game import ArrayGame
-from nashopt.io.encoding import decoded, line_at, quoted
-from nashopt.io.limits import MOST_DIMENSIONS, check_marks
+from nashopt.io.encoding import decoded
+from nashopt.io.json_text import check_json, parse_json
 from nashopt.io.numerals import number_words
 from nashopt.io.record import from_record, to_record
 
@@ -23,37 +24,18 @@ def render(game: ArrayGame) -> bytes:
 
 
 def load_record(data: bytes) -> dict[str, Any]:
-    """Numbers are left as words, so that every format reads them by the same rules."""
     text = decoded(data)
-    check_marks(text, ",[{")
-    try:
-        record = json.loads(
-            text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_object
-        )
-    except RecursionError:
-        raise InputError(f"nested too deeply; an array's limit is {MOST_DIMENSIONS}") from None
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{line_at(text, error.pos)}: not valid JSON ({error.msg.removesuffix(' at')}) "
-            f"at {quoted(text[error.pos : error.pos + 12])}"
-        ) from None
+    # A long list, such as some other program's records, need not be parsed to be refused.
+    record = None if re.match(r"\s*+\[\s*+[^\s\[]", text) else parse_json(text)
     if not isinstance(record, dict):
         raise InputError('expected a JSON object, such as {"A": [[1, 0]], "B": [[0, 1]]}')
     return record
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    entries: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in entries:
-            raise InputError(f"the entry {quoted(key)} is given twice")
-        entries[key] = value
-    return entries
-
-
 def dump_record(record: dict[str, Any]) -> bytes:
+    check_json(text := _text(record, "") + "\n")
     # A lone surrogate has no UTF-8 form, and its backslash escape is valid JSON.
-    return (_text(record, "") + "\n").encode("utf-8", "backslashreplace")
+    return text.encode("utf-8", "backslashreplace")
 
 
 def _text(value: Any, indent: str) -> str:

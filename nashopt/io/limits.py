@@ -1,4 +1,4 @@
-"""What a game file may hold. Each limit is checked before the memory that it guards is taken."""
+"""What a file may hold. Each limit is checked before the memory that it guards is taken."""
 
 from collections.abc import Sequence
 
@@ -11,16 +11,19 @@ MOST_STRATEGIES = 1_000_000
 """Or variables, of all players together."""
 MOST_DIMENSIONS = 32
 """Of an array, and so the most players with payoff tensors. NumPy iterates over no more."""
-MOST_LINES = 3 * MOST_STRATEGIES
+MOST_LINES = 100_000
 """Of a table, and the most cells in one of them."""
+MOST_LISTS = 1_000_000
+"""And objects, in JSON. Each takes far more memory than its two brackets."""
 MOST_ARRAYS = 20_000
+MOST_OPTION_BYTES = 2 * 2**20
 LONGEST_NUMBER = 1000
 LARGEST_EXPONENT = 400
 
 
-def check_bytes(count: int, subject: str = "the file has") -> None:
-    if count > MOST_BYTES:
-        raise InputError(f"{subject} {count:,} bytes; the limit is {MOST_BYTES // 2**20} MiB")
+def check_bytes(count: int, subject: str = "the file has", most: int = MOST_BYTES) -> None:
+    if count > most:
+        raise InputError(f"{subject} {count:,} bytes; the limit is {most // 2**20} MiB")
 
 
 def check_count(count: int, what: str, most: int = MOST_NUMBERS) -> None:
@@ -31,6 +34,14 @@ def check_count(count: int, what: str, most: int = MOST_NUMBERS) -> None:
 def check_marks(text: str, marks: str) -> None:
     """Bound what a parser will build by the punctuation, which is far quicker to count."""
     check_count(sum(map(text.count, marks)), "separators", 2 * MOST_NUMBERS)
+
+
+def check_table(count: int, what: str) -> None:
+    if count > MOST_LINES:
+        raise InputError(
+            f"too many {what} for a table: {count:,}, and the limit is {MOST_LINES:,}; "
+            "a larger game needs .nfg, .json or .npz"
+        )
 
 
 def payoff_count(sizes: Sequence[int]) -> int:

@@ -29,6 +29,7 @@ from nashopt.io.tensors import FEW_VALUES, payoff_tensors, simple_fraction
 
 _STRING = r'"(?:[^"\\]++|\\.)*+"'
 _TOKEN = re.compile(rf'[\s,]*+({_STRING}|[{{}}"]|[^\s,{{}}"]++|)', re.DOTALL)
+_NAME = re.compile(_STRING, re.DOTALL)
 _OUTCOME = re.compile(rf'[\s,]*+\{{\s*+{_STRING}([^{{}}"]*+)\}}', re.DOTALL)
 _WORD = re.compile(r"[^\s,]+")
 _REST_OF_WORD = re.compile(rf"[^\s,]{{0,{2 * LONGEST_NUMBER}}}")
@@ -71,18 +72,24 @@ class _Scanner:
         if len(token) < 2 or token[0] != '"':
             return None
         self.move_to(self.end)
-        return re.sub(r'\\(["\\])', r"\1", token[1:-1])
+        return _unquoted(token)
 
     def names(self, what: str, most: int) -> list[str]:
         self.expect("{", f"before the {what}")
-        names: list[str] = []
-        while not (names and self.skip("}")):
-            if (name := self.string()) is None:
-                raise self.unexpected(f"the {what} in double quotes")
-            names.append(name)
-            if len(names) > most:
-                raise InputError(f"{self.line}: too many {what}; the limit is {most:,}")
-        return names
+        # One match for them all, since there may be a million.
+        some = rf"(?:[\s,]*+{_STRING}){{0,{most}}}+"
+        start, run = self.start, re.compile(some, re.DOTALL).match(self.text, self.start)
+        assert run
+        self.move_to(run.end())
+        if _NAME.fullmatch(self.token):
+            raise InputError(f"{self.line}: too many {what}; the limit is {most:,}")
+        if not (run[0] and self.skip("}")):
+            raise self.unexpected(f"the {what} in double quotes")
+        return list(map(_unquoted, _NAME.findall(self.text, start, run.end())))
+
+
+def _unquoted(token: str) -> str:
+    return re.sub(r'\\(["\\])', r"\1", token[1:-1]) if "\\" in token else token[1:-1]
 
 
 def parse(data: bytes) -> ArrayGame:
@@ -149,24 +156,33 @@ def _strategies(scanner: _Scanner, players: int) -> tuple[list[int], list[list[s
 
 def _outcomes(scanner: _Scanner, players: int) -> NDArray[Any]:
     """One row of payoffs per outcome. Row 0 is the null outcome, which pays nothing."""
-    text, position = scanner.text, scanner.start
-    words, starts = ["0"] * players, [position]
+    text, position, count = scanner.text, scanner.start, 0
+    parts: list[NDArray[Any]] = [np.zeros(players)]
+    words: list[str] = []
+    starts: list[int] = []
+
+    def place(k: int) -> str:
+        return line_at(text, starts[k // players])
+
     while match := _OUTCOME.match(text, position):
-        own = match[1].replace(",", " ").split(maxsplit=players)
+        own, count = match[1].replace(",", " ").split(maxsplit=players), count + 1
         if len(own) != players:
             raise InputError(
-                f"{line_at(text, match.start(1))}: outcome {len(starts)} needs {players} payoffs, "
+                f"{line_at(text, match.start(1))}: outcome {count} needs {players} payoffs, "
                 f"one per player, but has {len(own) if len(own) < players else 'more'}"
             )
-        if len(words) > MOST_NUMBERS:
+        if count * players > MOST_NUMBERS:
             raise InputError(f"too many payoffs in outcomes; the limit is {MOST_NUMBERS:,}")
         words += own
         starts.append(match.start(1))
         position = match.end()
+        if len(words) > _PIECE:
+            parts.append(parse_numbers(words, place))
+            words, starts = [], []
     scanner.move_to(position)
     if not scanner.skip("}"):
         raise scanner.unexpected("an outcome such as { \"name\" 1, 2 }, or the closing '}'")
-    return parse_numbers(words, lambda k: line_at(text, starts[k // players])).reshape(-1, players)
+    return np.concatenate([*parts, parse_numbers(words, place)]).reshape(-1, players)
 
 
 def _outcome_numbers(scanner: _Scanner, profiles: int, outcomes: int) -> NDArray[np.intp]:

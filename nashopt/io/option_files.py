@@ -2,6 +2,7 @@
 
 import os
 import re
+from bisect import bisect_left
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from nashopt.backends.quiet import silence
 from nashopt.errors import InputError, located
 from nashopt.games.validation import as_list
 from nashopt.io.disk import checked_path, read_bytes
-from nashopt.io.encoding import decoded, quoted
+from nashopt.io.encoding import decoded, lines_of, quoted
+from nashopt.io.limits import MOST_OPTION_BYTES, check_count
 
 _SETTING = re.compile(
     r"""(?:emphasis:\s*)?(?P<name>[\w/.-]+)(?:\s*=\s*|\s+)
@@ -21,7 +23,9 @@ _SETTING = re.compile(
     re.VERBOSE,
 )
 _WHOLE = re.compile(r"[-+]?[0-9]{1,9}")
-_REAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[de][-+]?[0-9]+)?", re.IGNORECASE)
+_REAL = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[de][-+]?[0-9]+)?", re.IGNORECASE)
+_LONGEST_SETTING = 1000
+_MOST_SETTINGS = 10_000
 
 
 class Tuning(dict[str, dict[str, Any]]):
@@ -62,26 +66,30 @@ def _solver_of(path: Path) -> type[Backend]:
 
 
 def _read(path: Path, solver: type[Backend]) -> dict[str, Any]:
-    data = read_bytes(path)
+    data = read_bytes(path, MOST_OPTION_BYTES)
     options: dict[str, Any] = {}
     places: dict[str, int] = {}
-    for place, line in enumerate(decoded(data).splitlines() if data.strip() else (), 1):
+    for place, line in enumerate(lines_of(decoded(data)) if data.strip() else (), 1):
         if not (line := line.strip()) or line.startswith("#"):
             continue
         if not (match := _SETTING.fullmatch(line)):
             raise InputError(f"line {place}: {quoted(line)} is not an option and one value")
         name = match["name"]
+        with located(f"line {place}"):
+            length = max(match.end("text"), match.end("word"))
+            check_count(length, "characters in a setting", _LONGEST_SETTING)
+            check_count(len(options) + 1, "settings", _MOST_SETTINGS)
         if name in places:
             raise InputError(f"line {place}: {name} is set on line {places[name]} too")
         options[name] = match["text"] if match["word"] is None else _typed(match["word"], solver)
         places[name] = place
-    try:
-        _try_out(solver, options)
-    except InputError:
-        for name, value in options.items():
-            with located(f"line {places[name]}"):
-                _try_out(solver, {name: value})
-        raise
+    settings = list(options.items())
+    if _fault(solver, settings):
+        # By halving, since SCIP's full file has thousands of settings and each trial is a solve.
+        counts = range(1, len(settings))
+        k = bisect_left(counts, True, key=lambda count: bool(_fault(solver, settings[:count])))
+        fault = _fault(solver, settings[k : k + 1]) or _fault(solver, settings[: k + 1])
+        raise InputError(f"line {places[settings[k][0]]}: {fault}" if settings else fault)
     return options
 
 
@@ -94,12 +102,16 @@ def _typed(word: str, solver: type[Backend]) -> Any:
     return word
 
 
-def _try_out(solver: type[Backend], options: dict[str, Any]) -> None:
+def _fault(solver: type[Backend], settings: list[tuple[str, Any]]) -> str | None:
     """Solve a trifle, so that a slip shows even if the method never calls this solver."""
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(0, 1))
     model.cost = pyo.Objective(expr=model.x)
-    with silence():
-        solution = solver(model, options).solve()
+    try:
+        with silence():
+            solution = solver(model, dict(settings)).solve()
+    except InputError as error:
+        return str(error)
     if solution.stop is Stop.FAILED:
-        raise InputError(f"{solver.name} cannot run with this setting: {solution.message}")
+        return f"{solver.name} cannot run with this setting: {solution.message}"
+    return None

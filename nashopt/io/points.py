@@ -1,44 +1,72 @@
 """Points given on the command line: JSON text, or a file that holds it."""
 
-import json
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from nashopt.errors import InputError
-from nashopt.io.limits import MOST_BYTES, check_bytes
+from nashopt.errors import InputError, located
+from nashopt.io.encoding import decoded
+from nashopt.io.json_text import parse_json
+from nashopt.io.limits import MOST_BYTES, MOST_STRATEGIES, check_bytes, check_count
+from nashopt.io.numerals import parse_numbers
 from nashopt.result import FORMAT_VERSION
 
+_NOT_FINITE = ("NaN", "Infinity", "-Infinity")
+_PIECE = 2**20
 
-def read_point(source: str) -> Any:
+
+def is_inline(source: str) -> bool:
+    return source.lstrip().startswith(("[", "{"))
+
+
+def read_point(source: str) -> list[Any]:
     """One list per player, from such a list or from the output of `nashopt solve --json`."""
-    if source.lstrip().startswith(("[", "{")):
-        return _strategies(source, "the point")
+    if is_inline(source):
+        with located("the point"):
+            return _strategies(source)
     try:
-        # As bytes, so that `json` recognises the UTF-16 that PowerShell's `>` writes.
+        # Unlike a game, a point may come through a pipe.
         with Path(source).open("rb") as stream:
-            data = stream.read(MOST_BYTES + 1)
+            check_bytes(Path(source).stat().st_size, f"{source} has")
+            # In pieces, since `read` reserves all that it is asked for.
+            pieces = iter(partial(stream.read, _PIECE), b"")
+            data = b"".join(islice(pieces, MOST_BYTES // _PIECE + 1))
     except OSError as error:
         raise InputError(
             f"cannot read {source} ({error.strerror}); a point is a JSON file, "
             "or one list per player such as '[[1, 0], [0.5, 0.5]]'"
         ) from None
-    check_bytes(len(data), f"{source} has at least")
-    return _strategies(data, source)
+    with located(source):
+        check_bytes(len(data), "the file has at least")
+        return _strategies(decoded(data))
 
 
-def _strategies(text: str | bytes, label: str) -> Any:
-    try:
-        data = json.loads(text)
-    except RecursionError:
-        raise InputError(f"{label} is nested too deeply") from None
-    except ValueError as error:
-        raise InputError(f"{label} is not valid JSON: {error}") from None
-    if not isinstance(data, dict):
-        return data
-    if (version := data.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
-        raise InputError(
-            f"{label} has format version {version!r}, and this nashopt reads {FORMAT_VERSION}"
-        )
-    if "strategies" not in data:
-        raise InputError(f'{label} has no "strategies" entry')
-    return data["strategies"]
+def _strategies(text: str) -> list[Any]:
+    data = parse_json(text)
+    if isinstance(data, dict):
+        if (version := data.get("format_version", str(FORMAT_VERSION))) != str(FORMAT_VERSION):
+            raise InputError(
+                f"it has format version {version!s:.30}, and this nashopt reads {FORMAT_VERSION}"
+            )
+        if "strategies" not in data:
+            raise InputError('it has no "strategies" entry')
+        data = data["strategies"]
+    if not isinstance(data, list):
+        raise InputError("expected one list per player, such as [[1, 0], [0.5, 0.5]]")
+    parts = [part if isinstance(part, list) else [part] for part in data]
+    check_count(max(len(parts), sum(map(len, parts))), "values", MOST_STRATEGIES)
+    return [_values(words, i) for i, words in enumerate(parts)]
+
+
+def _values(words: list[Any], player: int) -> list[float]:
+    def place(k: int) -> str:
+        return f"entry [{player}][{k}]"
+
+    for k, word in enumerate(words):
+        if not isinstance(word, str):
+            raise InputError(f"{place(k)} must be a number")
+    # The game refuses these itself, and can name the player.
+    finite = ["0" if word in _NOT_FINITE else word for word in words]
+    pairs = zip(words, parse_numbers(finite, place).tolist(), strict=True)
+    return [float(word if word in _NOT_FINITE else value) for word, value in pairs]

@@ -34,7 +34,7 @@ def profile_in(solution: SolutionFile, candidates: Iterable[Built], *, has_point
     if missing:
         raise InputError(f"it has no value for {missing}")
     raise InputError(
-        f"cannot place the variable {listing(fewest, 3)}; "
+        f"cannot place the variable {listing((name[:100] for name in fewest), 3)}; "
         "give the game, the formulation and the options that were exported"
     )
 
