@@ -1,5 +1,7 @@
 """Problems for d.c. programming, each with functions in NumPy to check answers by."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 import pyomo.environ as pyo
 
@@ -109,3 +111,64 @@ def random_bilinear(seed, m, n, rows):
         data.append(np.r_[rng.uniform(-1, 2, (rows, size)), np.ones((1, size))])
         data.append(np.r_[rng.uniform(1, 3, rows), size])
     return data
+
+
+def _variables(size, low, high):
+    m = pyo.ConcreteModel()
+    m.x, m.rows = pyo.Var(range(size), bounds=(low, high)), pyo.ConstraintList()
+    return m, np.array(list(m.x.values()), dtype=object)
+
+
+def random_program(family, seed):
+    """A small model with many local optima."""
+    rng = np.random.default_rng(seed)
+    sense = pyo.minimize
+    match family:
+        case "quadratic on a box":
+            m, x = _variables(8, 0, 1)
+            objective = x @ (rng.normal(size=(8, 8)) @ x) + rng.normal(size=8) @ x
+        case "convex maximum on a polytope":
+            (m, x), root, sense = _variables(6, 0, None), rng.normal(size=(6, 6)), pyo.maximize
+            for row in (*rng.uniform(-0.5, 2, (5, 6)), np.full(6, 0.5)):
+                m.rows.add(row @ x <= 3)
+            objective = x @ (root @ root.T @ x) + 5 * rng.normal(size=6) @ x
+        case "quadratic on a cut ball":
+            m, x = _variables(4, None, None)
+            m.rows.add(x @ x <= 4)
+            m.rows.add(rng.normal(size=4) @ x <= 0.5)
+            objective = x @ (rng.normal(size=(4, 4)) @ x) + rng.normal(size=4) @ x
+        case "quartic":
+            m, x = _variables(3, -2, 2)
+            cubes = [a * b * c for a, b, c in combinations_with_replacement(x, 3)]
+            objective = rng.normal(size=10) @ np.array(cubes) + sum(v**4 - 3 * v**2 for v in x)
+        case "concave costs":
+            m, x = _variables(6, 0, 5)
+            for row in rng.uniform(0, 2, (3, 6)):
+                m.rows.add(row @ x >= 4)
+            objective = rng.uniform(1, 3, 6) @ np.array([pyo.sqrt(v) for v in x])
+        case "waves":
+            m, x = _variables(2, -5, 5)
+            objective = sum((v - rng.normal()) ** 2 - 5 * pyo.cos(3 * v) for v in x)
+    m.objective = pyo.Objective(expr=objective, sense=sense)
+    return m
+
+
+PROGRAMS = (
+    "quadratic on a box",
+    "convex maximum on a polytope",
+    "quadratic on a cut ball",
+    "quartic",
+    "concave costs",
+    "waves",
+)
+
+
+def bilinear_model(c, Q, d, A, a, B, b):
+    m = pyo.ConcreteModel()
+    m.x, m.y = (pyo.Var(range(len(v)), domain=pyo.NonNegativeReals) for v in (c, d))
+    x, y = (np.array(list(var.values()), dtype=object) for var in (m.x, m.y))
+    m.rows = pyo.ConstraintList()
+    for body, limit in zip([*A @ x, *B @ y], [*a, *b], strict=True):
+        m.rows.add(body <= limit)
+    m.value = pyo.Objective(expr=c @ x + x @ (Q @ y) + d @ y, sense=pyo.maximize)
+    return m

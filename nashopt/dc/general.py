@@ -46,7 +46,7 @@ def minimize(
     q: int = 2,
     nu: float | None = None,
     level_problem: bool = False,
-    rounds: int = 4,
+    rounds: int = 3,
     polish: bool = True,
     time_limit: float | None = None,
     seed: int | None = 0,
@@ -100,13 +100,14 @@ def minimize(
 
 
 class _Terrain(SmoothTerrain):
-    """The objective is divided by its largest coefficient, as solvers' tolerances are absolute."""
+    """The objective is scaled to coefficients near 1, as solvers' tolerances are absolute."""
 
     def __init__(
         self, hunt: Hunt, settings: Settings, problem: Difference, tol: float, optimum: float | None
     ) -> None:
         program, self._start = problem.program, problem.statement.start
-        self._unit = unit = largest_coefficient(program.objective.expanded)
+        largest = largest_coefficient(program.objective.expanded)
+        self._unit = unit = 2.0 ** round(math.log2(largest))
         hunt.unit, self._tol = problem.sign * unit, tol
         self._optimum = None if optimum is None else optimum / hunt.unit
         self.program = replace(program, objective=program.objective * (1 / unit))
@@ -166,7 +167,14 @@ class _Terrain(SmoothTerrain):
             steps += 1
         # With an LP inside, the search ends exactly at a vertex.
         is_exact = self._is_lp and steps < _ROUGH_STEPS
-        return self._polished(x) if self.settings.polish and not is_exact else x
+        return self._reached(self._polished(x) if self.settings.polish and not is_exact else x)
+
+    def pursue(self, u: Array) -> Array:
+        """One run of Ipopt costs as much as one step of the local search, and goes further."""
+        if self._is_lp or not self.settings.polish:
+            return self.local_search(u)
+        self._offer(u)
+        return self._reached(self._polished(u))
 
     def settle(self) -> None:
         """Make sure that the best point is critical, or say why it may not be."""
@@ -176,6 +184,7 @@ class _Terrain(SmoothTerrain):
             self._offer(x)
             if steps == _MOST_STEPS:
                 raise Concluded(Status.LIMIT, "stopped by the iteration limit, still descending")
+        self._reached(self.hunt.best)
         if self._last_failure:
             raise Concluded(Status.LIMIT, f"the linearized problem failed: {self._last_failure}")
 
@@ -183,14 +192,19 @@ class _Terrain(SmoothTerrain):
         return max(abs(self.value(x) - self.program.objective.constant), 1e-3)
 
     def _offer(self, x: Array) -> None:
-        self.hunt.offer(x, value := self.value(x))
+        self.hunt.offer(x, self.value(x))
         if self.hunt.best is not x:
             return
         self.progress = 10 * self._tol * self._size(x)
         if np.abs(x[np.isinf(self.box).any(axis=1)]).max(initial=0.0) > _FAR:
             raise Concluded(Status.LIMIT, "the points diverge; the objective may be unbounded")
-        if self._optimum is not None and abs(value - self._optimum) <= self._tol * self._size(x):
+
+    def _reached(self, x: Array) -> Array:
+        """The stop at a known optimum. It waits for a descent to end, in case that is wrong."""
+        miss = math.inf if self._optimum is None else abs(self.hunt.least - self._optimum)
+        if self.hunt.best is x and miss <= self._tol * self._size(x):
             raise Concluded(Status.GLOBAL, "reached the optimum that you gave")
+        return x
 
     def _polished(self, x: Array) -> Array:
         model, ipopt = self._whole

@@ -24,7 +24,7 @@ def prove_least(
 ) -> None:
     """Prove the hunt's best point, or descend from a better one that the proof finds, and repeat.
 
-    The program's objective must be the hunt's value.
+    The program's objective must be the hunt's value, and `descend` must offer what it reaches.
     """
     assert hunt.best is not None
     snapshot, found = _as_game(program, hunt.best), ""
@@ -50,7 +50,6 @@ def prove_least(
             doubt = regret.doubt or "rounding exceeds the threshold"
             raise Concluded(Status.CRITICAL, f"no better point was found, but {doubt}{found}")
         found = "; the proof, not the search, found this point"
-        hunt.offer(regret.deviation.strategy, value - regret.deviation.gain)
         descend(regret.deviation.strategy)
     raise Concluded(Status.LIMIT, "the proof keeps finding better points")
 

@@ -91,7 +91,7 @@ class SmoothTerrain(Terrain):
             yield from self.supplied_points(centre, level)
             return
         for direction in self._directions.draw(self.surface, self.box, centre, self.hunt.rng):
-            yield from self.surface.crossings(centre, direction, level)
+            yield from self.surface.crossings(centre, direction, level, self.box)
 
     def supplied_points(self, centre: Array, level: float) -> Iterator[Array]:
         return users_points(self.settings.supply, centre, level)

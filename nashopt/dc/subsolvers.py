@@ -1,6 +1,7 @@
 """Two ways to solve the nonsmooth linearized problem (3.6) of a system of equations."""
 
 import math
+from collections import deque
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from nashopt.reformulations.dc_linearized import place_slope
 from nashopt.reformulations.equations_linearized import epigraph_model, epigraph_point
 from nashopt.running import Run
 
+_ACCURACY = 1e-5
 _IPOPT = {"max_iter": 300}
 
 
@@ -43,6 +45,7 @@ class Epigraph:
 class Shor:
     def __init__(self, system: System, surface: Surface, run: Run) -> None:
         self._system, self._surface, self._run = system, surface, run
+        self._delta = math.inf
 
     def solve(self, y: Array) -> Array | None:
         system, surface, run = self._system, self._surface, self._run
@@ -53,6 +56,9 @@ class Shor:
             return None
 
         best, steepness = inside, 1.0
+        # δ of (2.3) shrinks with the least Σ|f_i| met so far.
+        delta = self._delta = min(self._delta, _ACCURACY * system.value(inside))
+        recent: deque[float] = deque(maxlen=20 + 4 * len(y))
 
         def oracle(x: Array) -> tuple[float, Array]:
             """G = Σ|f_i| + H."""
@@ -69,9 +75,12 @@ class Shor:
             return math.inf, outward * (2 * steepness / (np.linalg.norm(outward) or 1.0))
 
         with np.errstate(all="ignore"):
-            for best, _ in r_algorithm(oracle, inside):  # noqa: B007
+            for best, least in r_algorithm(oracle, inside):  # noqa: B007
                 run.counts["shor_steps"] += 1
                 run.check_time()
+                recent.append(least)
+                if len(recent) == recent.maxlen and recent[0] - least < delta:
+                    break
         return best
 
 

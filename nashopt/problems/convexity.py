@@ -50,15 +50,14 @@ def _chords(formula: Formula, box: Array, start: Array) -> Iterator[tuple[Array,
     size, function = len(start), VectorFunction([formula], len(start))
     if size > _LARGEST_EIGENPROBLEM:
         return
-    for x in points[: 1 if formula.is_quadratic or size > 200 else None]:
+    inner = 0.9 * points + 0.1 * points.mean(axis=0)
+    for x in inner[: 1 if formula.is_quadratic or size > 200 else None]:
         hessian, pattern = np.zeros((size, size)), function.hessian_pattern
         hessian[pattern.rows, pattern.columns] = function.hessian(x, np.ones(1))
         if np.isfinite(hessian).all():
-            direction = np.linalg.eigh(hessian)[1][:, 0]
-            for length in (1.0, 0.03):
-                room = np.minimum(x - box[:, 0], box[:, 1] - x)
-                step = np.clip(direction * length, -room, room)
-                yield x - step, x + step
+            room = np.minimum(np.minimum(x - box[:, 0], box[:, 1] - x), 1 + np.abs(x))
+            step = room * np.linalg.eigh(room * hessian * room[:, None], UPLO="L")[1][:, 0]
+            yield from ((x - share * step, x + share * step) for share in (1.0, 0.03))
 
 
 def _terms(expression: Any) -> Iterator[tuple[float, Any]]:

@@ -69,4 +69,6 @@ def nearby_points(box: Array, centre: Array, rng: np.random.Generator, count: in
     is_closed = high - low < 1e6
     low = np.where(is_closed, low, np.maximum(low, centre - reach))
     high = np.where(is_closed, high, np.minimum(high, centre + reach))
-    return np.asarray(low + (high - low) * rng.random((count, len(centre))))
+    # Some lie near the faces, where minima of concave functions are.
+    evenness = np.where(is_closed, rng.uniform(0.2, 1.0, (count, 1)), 1.0)
+    return np.asarray(low + (high - low) * rng.beta(evenness, evenness))

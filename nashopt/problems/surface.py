@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nashopt.algebra.formula import Array, Formula
+from nashopt.algebra.formula import Array, Formula, may_be_undefined
 from nashopt.algebra.matrices import multiplied_out
 from nashopt.backends.base import load
 from nashopt.backends.derivatives import VectorFunction
@@ -21,6 +21,7 @@ _LENGTHS = [0.0, *(2.0**k for k in range(-6, 9))]
 class Surface:
     def __init__(self, h: Formula, size: int) -> None:
         self.is_quadratic, self._size = h.is_quadratic, size
+        self._has_domain = may_be_undefined(h)
         self._function = VectorFunction([multiplied_out(h)], size)
 
     def value(self, x: Array) -> float:
@@ -38,11 +39,18 @@ class Surface:
         lower = sparse.csc_array((entries, (pattern.rows, pattern.columns)), (self._size,) * 2)
         return lower + sparse.tril(lower, -1).T
 
-    def crossings(self, centre: Array, direction: Array, level: float) -> Iterator[Array]:
-        """The points other than the centre where the line meets h = level."""
+    def crossings(
+        self, centre: Array, direction: Array, level: float, box: Array
+    ) -> Iterator[Array]:
+        """The points other than the centre where the line meets h = level.
+
+        Where h has a domain, the line bends to stay in the box.
+        """
         if not self.is_quadratic:
+            low, high = box.T if self._has_domain else (-math.inf, math.inf)
             for ray in (direction, -direction):
-                yield from ray_crossings(self.value, centre, ray, level)
+                found = ray_crossings(lambda y: self.value(y.clip(low, high)), centre, ray, level)
+                yield from (y.clip(low, high) for y in found)
             return
         slope = float(self.gradient(centre) @ direction)
         bend = float(direction @ (self._curvature @ direction)) / 2
