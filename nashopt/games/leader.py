@@ -50,7 +50,8 @@ class LeaderGame:
             self.objective = _named_goal(form, goal) * self.sign
         self.leader, self.design = len(form.sizes) - 1, form.blocks[-1]
         # A common multiplier must not act on the design.
-        stated = [replace(r, players=r.players[:-1]) if r.shared else r for r in form.constraints]
+        followers = tuple(range(self.leader))
+        stated = [replace(r, players=followers) if r.shared else r for r in form.constraints]
         self.form = replace(form, costs=[*form.costs[:-1], Formula()], constraints=stated)
         self._check_design()
 
