@@ -21,8 +21,9 @@ UNIT = (0, 1)
         ("-x + 0.01*log(x)", [UNIT], [], [1]),
         ("-x - 1e-10/x", [UNIT, UNIT], ["x == y"], [1, 1]),
         ("-x - y", [UNIT, (0, 3)], ["y + 0.01*log(x) <= 0.5"], [1, 0.5]),
+        ("-x - 3*y", [UNIT, (0, 3)], ["y + exp(0.01*log(x)) <= 1.5"], [1, 0.5]),
     ],
-    ids=["log in the cost", "1/x in the cost", "log in a constraint"],
+    ids=["log in the cost", "1/x in the cost", "log in a constraint", "bounded in a constraint"],
 )
 def test_a_gain_hidden_at_a_pole_is_not_proved_away(cost, bounds, rows, point):
     """In each case the player gains at least 1 with some x between 0 and 1e-10."""
@@ -58,6 +59,17 @@ def test_a_bound_outside_the_domain_does_not_make_a_game_infeasible():
     game = alone("(x - 1)**2", [(0, 4)], ["sqrt(x + log(x)) <= 1.2"])
     found = examine_constraints(Snapshot(game).form, np.array([4.0]), Deadline(5), Counter())
     assert found.proof_of_emptiness is None
+
+
+@pytest.mark.parametrize("row", ["log(x) <= -30", "1/x >= 1e12", "y + log(x) <= -30"])
+def test_a_game_that_is_feasible_only_at_a_pole_is_not_infeasible(row):
+    """x = 1e-15 satisfies each."""
+    assert solve(alone("y", [UNIT, UNIT], [row]), "cuts").status != "infeasible"
+
+
+@pytest.mark.parametrize("rows", [["log(x) >= 1"], ["log(x) <= -1", "x*x >= 0.25"]])
+def test_a_pole_that_does_not_help_leaves_a_game_infeasible(rows):
+    assert solve(alone("x", [UNIT], rows), "cuts").status == "infeasible"
 
 
 def test_contradictory_constraints_are_proved_infeasible():
@@ -104,6 +116,13 @@ def test_a_gain_beyond_the_reach_of_the_solvers_is_found():
         ("1e8*(x - y)**2 + (x + y - 2)**2", [FREE] * 2, [], [1, 1], [0.5, 0.5], 1),
         ("1e8*abs(x - y) + (x + y - 2)**2", [FREE] * 2, [], [1, 1], [0.5, 0.5], 1),
         ("1e8*(x + y + z - 3)**2 + (x - y - 1)**2", [FREE] * 3, [], [2, 1, 0], [1, 1, 1], 1),
+        ("1e20*(x - 1)**2 + (y - 1)**2", [FREE] * 2, [], [1, 1], [1, 0.5], 0.25),
+        ("1e15*x + (y - 1)**2", [(1, 2), FREE], [], [1, 1], [1, 0.5], 0.25),
+        ("1e9*(x + z) + (y - 1)**2", [FREE] * 3, ["x + z >= 1"], [0.5, 1, 0.5], [0.5] * 3, 0.25),
+        ("1e13*(x - y)**2 + (x + y - 2)**2", [FREE] * 2, [], [1, 1], [0.5, 0.5], 1),
+        ("1e8*(x - y)**4 + (x + y - 2)**2", [FREE] * 2, [], [1, 1], [0.5, 0.5], 1),
+        ("1e8*(exp(x - y) + exp(y - x)) + (x + y - 2)**2", [FREE] * 2, [], [1, 1], [0.5, 0.5], 1),
+        ("1e8*(x*x - y)**2 + (x - 1)**2", [(0, 2)] * 2, [], [1, 1], [0.9, 0.81], 0.0099),
     ],
     ids=[
         "stiff variable",
@@ -114,6 +133,13 @@ def test_a_gain_beyond_the_reach_of_the_solvers_is_found():
         "valley",
         "kinked valley",
         "valley with a flat direction",
+        "extremely stiff variable",
+        "extreme price on a bound",
+        "price against a joint constraint",
+        "extreme valley",
+        "quartic valley",
+        "exponential valley",
+        "curved valley",
     ],
 )
 def test_a_large_penalty_hides_no_gain(cost, bounds, rows, best, other, gain):
@@ -122,6 +148,12 @@ def test_a_large_penalty_hides_no_gain(cost, bounds, rows, best, other, gain):
     assert result.status == "not_equilibrium"
     assert result.thresholds[0] < gain <= result.regret * (1 + 1e-12)
     assert verify(game, [best]).status == "equilibrium"
+
+
+@pytest.mark.parametrize("weight", [1e16, 1e17, 1e20])
+def test_a_penalty_that_swallows_the_slope_proves_nothing(weight):
+    result = verify(alone(f"{weight}*(x - y)**2 + x*x + y*y", [FREE] * 2), [[1, 1]], time_limit=1)
+    assert result.status != "equilibrium" and result.regret >= 2
 
 
 def test_a_flat_valley_does_not_shrink_the_threshold():

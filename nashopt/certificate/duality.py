@@ -17,6 +17,7 @@ from nashopt.algebra.calculus import gradient
 from nashopt.algebra.evaluation import CANCELLATION, ROUNDING, Evaluator
 from nashopt.algebra.formula import Array, Formula
 from nashopt.certificate.response import Response
+from nashopt.certificate.scale import MOST_OVER_GENTLEST
 from nashopt.clock import Deadline
 
 _NEWTON_STEPS = 12
@@ -87,7 +88,19 @@ class DualBound:
             steepness * response.sizes <= _HARMLESS * response.scale
         )
         room = np.where(is_rounding, np.minimum(room, response.sizes), room)
-        return float(bound + steepness @ room)
+        return float(bound + steepness @ room + self._lost_in_a_valley(magnitudes))
+
+    def _lost_in_a_valley(self, magnitudes: Array) -> float:
+        """What rounding in the slopes may hide: 10¹⁷·(x − y)² swallows the slope along x = y.
+
+        The loss is of second order, against the gentlest curvature that the payoff scale allows.
+        """
+        response = self._response
+        mixed = [j for j, partial in self._gradients[0].items() if len(partial.variables) > 1]
+        error = ROUNDING * float(magnitudes[mixed] @ response.sizes[mixed])
+        if error * MOST_OVER_GENTLEST >= response.scale:
+            return error
+        return error**2 * MOST_OVER_GENTLEST / response.scale
 
     @cached_property
     def _hessians(self) -> list[list[tuple[int, int, Formula]]]:

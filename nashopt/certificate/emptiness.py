@@ -9,12 +9,14 @@ from nashopt.algebra.formula import Array
 from nashopt.algebra.program import Program
 from nashopt.algebra.scaling import Scaling
 from nashopt.backends import Highs, Scip, Stop
+from nashopt.certificate.poles import apart_from_poles
 from nashopt.certificate.subproblem import run_solver
 from nashopt.certificate.units import variable_units
 from nashopt.clock import Deadline
 from nashopt.games.form import StandardForm
 
 _SECONDS = 5.0
+_EMPTY = (Stop.INFEASIBLE, Stop.INFEASIBLE_OR_UNBOUNDED)  # A zero objective is never unbounded.
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,14 @@ def examine_constraints(
     scaling = Scaling.around(program, centre, variable_units(form, centre))
     kind = Highs if program.has_linear_rows else Scip
     limit = Deadline(min(deadline.remaining, _SECONDS))
-    solution = run_solver(kind, scaling.program, scaling.scaled(near), limit, counts)
+    solution = run_solver(kind, scaling.program, start := scaling.scaled(near), limit, counts)
     if solution is None:
         return Feasibility()
-    # With a zero objective, nothing is unbounded.
-    if solution.stop in (Stop.INFEASIBLE, Stop.INFEASIBLE_OR_UNBOUNDED) and scaling.is_faithful:
+    if solution.stop in _EMPTY and scaling.is_faithful:
+        for nearby in apart_from_poles(scaling.program)[1]:
+            at_pole = run_solver(Scip, nearby, start, limit, counts)
+            if at_pole is None or at_pole.stop not in _EMPTY:
+                return Feasibility()
         reason = f"{kind.name} proved that the bounds and constraints contradict each other"
         return Feasibility(proof_of_emptiness=reason)
     return Feasibility(None if solution.values is None else scaling.unscaled(solution.values))

@@ -51,10 +51,18 @@ def _inner_poles(formula: Formula) -> list[Formula]:
     return list(dict.fromkeys(pole for atom in outer for pole in _poles(atom.arguments[0])))
 
 
-def loosening_poles(row: Row, box: Box) -> list[Row]:
-    """The neighbourhoods in which a pole may satisfy the row, whatever its other terms are."""
+def apart_from_poles(program: Program) -> tuple[Program, list[Program]]:
+    """The program without the rows that a pole may loosen, and that program near each such pole."""
+    poles = {row: _loosening_poles(row, program.box) for row in program.rows}
+    kept = [row for row in program.rows if not poles[row]]
+    nearby = [replace(program, rows=[*kept, near]) for near in chain.from_iterable(poles.values())]
+    return replace(program, rows=kept), nearby
+
+
+def _loosening_poles(row: Row, box: Box) -> list[Row]:
     below = pole_neighbourhoods(row.body, box) if row.upper < math.inf else []
-    return below + (pole_neighbourhoods(-row.body, box) if row.lower > -math.inf else [])
+    above = pole_neighbourhoods(-row.body, box) if row.lower > -math.inf else []
+    return below + above + _neighbourhoods(_inner_poles(row.body), box)
 
 
 def _poles(formula: Formula) -> list[Formula]:

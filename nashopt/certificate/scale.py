@@ -4,12 +4,13 @@ The range over the whole strategy set would not do, since a bound of 10⁹ would
 """
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 
 from nashopt.algebra.calculus import renumbered, restricted
 from nashopt.algebra.evaluation import Evaluator
-from nashopt.algebra.formula import Array, Call, Formula, Mask
+from nashopt.algebra.formula import Array, Call, Formula, Mask, Power
 from nashopt.algebra.variation import variation
 from nashopt.games.form import StandardForm
 
@@ -17,9 +18,12 @@ _WIDE_STEP = 0.01
 _SHORT_STEP = 0.37
 """A second probe, in case the full step lands on an equal payoff."""
 _GOLDEN = (5**0.5 - 1) / 2
-_MOST_OVER_GENTLEST = 100
-_LEAST_OF_STIFFEST = 1e-6
-_FLAT = 1e-12
+MOST_OVER_GENTLEST = 100
+_MOST_DRIFT_OVER_GENTLEST = 1000
+_FINEST_STEP = 1e-12
+"""No method is asked to place a variable more exactly than this share of its size."""
+_DEFAULT_TOL = 1e-6
+_FLAT = 1e-14
 _RESOLUTION = 1e-8
 """Times the default tolerance, this is about ten times the rounding error of a term."""
 _LARGEST_FORM = 200
@@ -80,10 +84,14 @@ def _scale(
     # A stiff penalty on one variable, or across several, must not hide what the rest can gain.
     gentlest = effects[effects > 0].min()
     for step in _valleys(costs[0], np.maximum(units, _WIDE_STEP * extents)):
-        if (move := _move_along(costs, x, step)) > _FLAT * effects.max():
-            gentlest = min(gentlest, move)
-    cap = max(_MOST_OVER_GENTLEST * gentlest, _LEAST_OF_STIFFEST * effects.max())
-    inside = np.minimum(moves, cap) + drifts
+        gentlest = min(gentlest, _move_along(costs, x, step) or gentlest)
+    if (rest := _without_curved_penalties(costs[0])) is not None:
+        gentlest = min(gentlest, _moves(rest, x, units, extents).max() or gentlest)
+    finest = variation(costs[0], x, _FINEST_STEP * np.maximum(extents, units)[:, None])[:, 0]
+    floor = finest[is_inside].max(initial=0.0) / _DEFAULT_TOL
+    cap = max(MOST_OVER_GENTLEST * gentlest, floor)
+    drift_cap = max(_MOST_DRIFT_OVER_GENTLEST * gentlest, floor)
+    inside = np.minimum(moves, cap) + np.minimum(drifts, drift_cap)
     return float(inside[is_inside].sum() + min(_share_of_pinned(effects[~is_inside]), cap))
 
 
@@ -110,6 +118,17 @@ def _wide_steps(cost: Formula, x: Array, units: Array, extents: Array) -> Array:
     return np.maximum(units, steps)
 
 
+def _without_curved_penalties(cost: Formula) -> Formula | None:
+    """None if it has none. No straight step follows the valley of a term like (x² − y)²."""
+    kept = []
+    for weight, atom in cost.atoms:
+        is_power = isinstance(atom, Power) and atom.exponent > 0
+        has_valley = is_power or (isinstance(atom, Call) and atom.function in ("abs", "cosh"))
+        if not has_valley or len(atom.variables) == 1 or atom.arguments[0].is_affine:
+            kept.append((weight, atom))
+    return replace(cost, atoms=kept) if len(kept) < len(cost.atoms) else None
+
+
 def _valleys(cost: Formula, steps: Array) -> list[Array]:
     """Steps in the direction that bends least and, if that is flat, in the gentlest that is not."""
     if len(steps) > _LARGEST_FORM:
@@ -127,25 +146,27 @@ def _valleys(cost: Formula, steps: Array) -> list[Array]:
 
 
 def _stiffness(cost: Formula, steps: Array) -> Array:
-    """The Hessian of the quadratic terms in units of the steps, with |a·x + b| as a square."""
+    """The Hessian of the quadratic terms in units of the steps, with any f(a·x + b) as a square."""
     matrix = np.zeros((len(steps), len(steps)))
     for (j, k), c in cost.expanded.quadratic.items():
         matrix[j, k] = c * steps[j] * steps[k]
-    for weight, atom in cost.atoms:
-        if isinstance(atom, Call) and atom.function == "abs" and atom.argument.is_affine:
-            own = list(atom.argument.linear)
-            normal = steps[own] * list(atom.argument.linear.values())
+    for weight, atom in cost.expanded.atoms:
+        if len(atom.arguments) == 1 and (argument := atom.arguments[0]).is_affine:
+            own = list(argument.linear)
+            normal = steps[own] * list(argument.linear.values())
             matrix[np.ix_(own, own)] += weight * np.outer(normal, normal) / np.linalg.norm(normal)
     return matrix + matrix.T
 
 
 def _move_along(costs: list[Formula], x: Array, step: Array) -> float:
-    """The largest payoff change over the step, taken either way."""
+    """The largest payoff change over the step, taken either way; 0 if it is only rounding."""
     points = [Evaluator(point) for point in (x, x + step, x - step)]
     moves = []
     for cost in costs:
-        level, *ends = (at(cost.with_constant(0.0)) for at in points)
-        moves += [abs(end - level) for end in ends]
+        varying = cost.with_constant(0.0)
+        level, *ends = (at(varying) for at in points)
+        noise = 10 * np.nansum([at.error(varying) for at in points])
+        moves += [move for end in ends if (move := abs(end - level)) > noise]
     return max((move for move in moves if np.isfinite(move)), default=0.0)
 
 

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from nashopt.algebra.scaling import Scaling
 from nashopt.backends import Backend, Highs, Ipopt, Scip, Solution, Stop
 from nashopt.certificate.duality import DualBound
 from nashopt.certificate.poles import (
-    loosening_poles,
+    apart_from_poles,
     pole_neighbourhoods,
     relaxations_at_inner_poles,
 )
@@ -146,7 +145,7 @@ class ResponseSolver:
 
     def _may_reach_a_pole(self, deadline: Deadline) -> bool:
         """SCIP keeps 1e-9 away from a zero under a logarithm or a negative power."""
-        program = self._scaling.program
+        program, _ = apart_from_poles(self._scaling.program)
         for near in pole_neighbourhoods(program.objective, program.box):
             reach = replace(program, objective=Formula(), rows=[*program.rows, near])
             solution = self._run(Scip, reach, self._response.x, deadline)
@@ -156,15 +155,9 @@ class ResponseSolver:
 
     def _lowest_at_poles(self, deadline: Deadline) -> float:
         """Bound the scaled cost at its inner poles, and where a pole loosens a row."""
-        program = self._scaling.program
-        poles = {row: loosening_poles(row, program.box) for row in program.rows}
-        kept = [row for row in program.rows if not poles[row]]
-        relaxations = [
-            *(replace(program, rows=[*kept, near]) for near in chain.from_iterable(poles.values())),
-            *relaxations_at_inner_poles(program),
-        ]
+        program, nearby = apart_from_poles(self._scaling.program)
         lowest = math.inf
-        for reach in relaxations:
+        for reach in (*nearby, *relaxations_at_inner_poles(program)):
             level = reach.objective.constant
             varying = replace(reach, objective=reach.objective.with_constant(0.0))
             solution = self._run(Scip, varying, self._response.x, deadline)
