@@ -151,7 +151,7 @@ UNIT, SHIFTED = (0, 1), (1, 2)
     [
         ("-x*x - y", [UNIT, UNIT], [], "concave", "no positive"),
         ("x*x + y*y", [UNIT, UNIT], [], "not_quasiconcave", "2 positive"),
-        ("x*x", [(-1, 2)], [], "not_quasiconcave", "both cones"),
+        ("x*x", [(-1, 2)], [], "not_quasiconcave", "changes sign"),
         ("x*x - y*y", [SHIFTED, (0, 3)], [], "not_quasiconcave", "leaves the cone"),
         ("x*x + y", [SHIFTED, UNIT], [], "not_quasiconcave", "rank"),
         ("(x + y)**2", [SHIFTED, UNIT], [], "quasiconcave", "one cone"),

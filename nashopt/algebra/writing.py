@@ -1,14 +1,14 @@
 """Writes formulas as Pyomo expressions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.expr.numeric_expr import LinearExpression
 
 from nashopt.algebra.evaluation import Translator
-from nashopt.algebra.formula import Formula
+from nashopt.algebra.formula import Call, Formula
 from nashopt.algebra.program import Row
 
 
@@ -18,6 +18,12 @@ def pyomo_writer(variables: Any) -> Translator:
         pyo.quicksum,
         lambda name, argument: abs(argument) if name == "abs" else getattr(pyo, name)(argument),
     )
+
+
+def has_jump(formulas: Iterable[Formula]) -> bool:
+    """Whether one holds the derivative of an absolute value, which Pyomo cannot express."""
+    atoms = (atom for formula in formulas for atom in formula.nested_atoms())
+    return any(isinstance(atom, Call) and atom.function == "sign" for atom in atoms)
 
 
 def pyomo_bounds(lower: float, upper: float) -> tuple[float | None, float | None]:

@@ -9,6 +9,7 @@ from nashopt.algebra.evaluation import Evaluator
 from nashopt.algebra.formula import Array, variable
 from nashopt.algebra.matrices import largest_coefficient
 from nashopt.algebra.program import Program, Row
+from nashopt.algebra.writing import has_jump
 from nashopt.algorithms.feasible import feasible_start, master_box
 from nashopt.algorithms.finishing import finished
 from nashopt.algorithms.generalized.scaled import ScaledSystem
@@ -217,6 +218,8 @@ class _LocalProblem:
 
     def _solve(self, rows: list[Row], lower: Array, upper: Array, z: Array) -> Array | None:
         self._search.check_time()
+        if has_jump(row.body for row in rows):
+            return None
         rows = [
             row
             for row in rows

@@ -12,7 +12,7 @@ from nashopt.algebra.curvature import CONCAVE, quadratic_curvature
 from nashopt.algebra.evaluation import Evaluator
 from nashopt.algebra.formula import Array, Formula, total, variable
 from nashopt.algebra.program import Row
-from nashopt.algebra.writing import pyomo_bounds, pyomo_constraint, pyomo_writer
+from nashopt.algebra.writing import has_jump, pyomo_bounds, pyomo_constraint, pyomo_writer
 from nashopt.errors import UnsupportedError
 from nashopt.games.base import BaseGame
 from nashopt.games.form import StandardForm
@@ -79,6 +79,10 @@ class GapProblem:
                 terms += [self._mixed(cost, range(0)), -self._mixed(cost, form.blocks[i])]
         elif kind != "distance":
             slopes = form.marginal_costs
+            if has_jump(slopes.values()):
+                raise UnsupportedError(
+                    f"the gap {kind!r} needs derivatives, and the game has an absolute value"
+                )
             terms += [self._mixed(slopes[j], range(0)) * steps[j] for j in slopes]
         self._psi = total(terms)
         self._rows = [row for row in form.feasible_set.rows if not row.body.is_constant]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from nashopt.algebra.writing import pyomo_bounds, pyomo_writer
+from nashopt.algebra.writing import has_jump, pyomo_bounds, pyomo_writer
 from nashopt.errors import UnsupportedError
 from nashopt.games.base import BaseGame
 from nashopt.games.quadratic_view import why_not_continuous
@@ -92,6 +92,10 @@ def _skeleton(
     if reason := why_not_continuous(form):
         raise UnsupportedError(f"the KKT system does not fit this game: {reason}")
     system, n = KKTSystem(form, common=checked_switch("variational", variational)), form.size
+    if has_jump(system.equations):
+        raise UnsupportedError(
+            "the KKT system needs derivatives, and the game has an absolute value"
+        )
     bounds = list(map(pyomo_bounds, system.lower, system.upper))
     start = np.clip(np.nan_to_num(form.initial), form.lower, form.upper).tolist()
     m = pyo.ConcreteModel(name=name)

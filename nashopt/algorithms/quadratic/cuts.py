@@ -107,8 +107,9 @@ class CutSearch:
 
     def proof(self) -> tuple[str, float]:
         bound = ALLOWANCE * float(self._working.scales.min())
+        count = f"{self._deviations} deviation{'' if self._deviations == 1 else 's'}"
         reason = (
-            f"with cuts for {self._deviations} deviations, SCIP found that every profile fails an "
+            f"with cuts for {count}, SCIP found that every profile fails an "
             f"optimality condition or leaves some player a gain of at least {bound:.3g}"
         )
         return reason, bound

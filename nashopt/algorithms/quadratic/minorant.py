@@ -79,6 +79,7 @@ def minorant(
             if (gap := max(view.cost(trial, trial) - view.cost(trial, y), 0.0)) < upper:
                 upper, best = gap, trial  # Step 3.
         search.counts["iterations"] += 1
+        _conclude(search, min(lower, upper), unit)
         search.record(
             working.unscaled(best), upper=upper * unit, lower=min(max(lower, 0.0), upper) * unit
         )
@@ -87,6 +88,7 @@ def minorant(
         solution = search.resolve(master, "master", only_parameters=False)  # Step 5.
         lower = max(lower, solution.bound) if solution.bound < math.inf else lower
         search.history[-1]["lower"] = min(max(lower, 0.0), upper) * unit
+        _conclude(search, min(lower, upper), unit)  # Now, since a limit may end the next step.
         if upper - lower <= eps2 or (early_stop and lower > _PROOF_MARGIN):  # Step 6.
             break
         if solution.values is None:
@@ -95,13 +97,14 @@ def minorant(
         x = np.clip(solution[model.x], working.form.lower, working.form.upper)
     else:
         search.limit = "the iteration limit"
-    if not search.is_wanted(search.submit(working.unscaled(best))):
-        if (finished := finisher.nearest(best)) is not None:
-            search.submit(working.unscaled(finished))
-        _conclude(search, min(lower, upper), unit)
+    is_wanted = search.is_wanted(search.submit(working.unscaled(best)))
+    if not is_wanted and (finished := finisher.nearest(best)) is not None:
+        search.submit(working.unscaled(finished))
 
 
 def _conclude(search: Search, lower: float, unit: float) -> None:
+    """State what the bound proves, in place of what an earlier one did."""
+    search.remark, search.proof_of_absence = "", None
     if lower <= _PROOF_MARGIN:
         return
     if search.snapshot.form.structure.coupled:

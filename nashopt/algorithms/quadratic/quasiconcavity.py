@@ -111,7 +111,7 @@ class PlayerCheck:
             if here * there <= 0 and here != there:
                 share = here / (here - there)
                 crossings.append(self.inner_point + share * (end - self.inner_point))
-        return self._refuted("the strategy set meets both cones: ψ₂ changes sign", crossings)
+        return self._refuted("no one cone holds the strategy set: ψ₂ changes sign", crossings)
 
     def _check_depth(self) -> Finding:
         """(13): locally first, since one negative value settles it."""
