@@ -1,0 +1,109 @@
+"""A sample of benchmarks/soundness.py, proof that it can fail, and the faults that it found."""
+
+import sys
+
+import numpy as np
+import pytest
+from audit.families import FAMILIES
+from audit.trial import Trial
+from examples import model
+from one_player import alone
+
+import nashopt
+from nashopt import reformulations as build
+from nashopt.algorithms.quadratic.cuts import CutSearch
+from nashopt.algorithms.search import Search
+from nashopt.algorithms.selection import Selection
+from nashopt.certificate import judge
+from nashopt.certificate.response import Response
+from nashopt.running import OutOfTime
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_no_claim_is_false(family):
+    trials = [Trial(family, seed).run() for seed in range(4 if family == "nonlinear" else 8)]
+    assert [fault for trial in trials for fault in trial.faults] == []
+    assert sum(trial.counts["equilibrium"] for trial in trials) >= len(trials)
+
+
+def is_caught(family, verb, words):
+    for seed in range(60):
+        getattr(trial := Trial(family, seed), verb)()
+        if any(words in fault for fault in trial.faults):
+            return True
+    return False
+
+
+def test_a_certificate_that_trusts_every_player_is_caught(monkeypatch):
+    monkeypatch.setattr(judge, "bound_cheaply", lambda response, *_: response.tighten(0.0))
+    assert is_caught("nonconvex", "verify", "equilibrium at")
+    assert is_caught("nonconvex", "verify", "exceed their bounds")
+
+
+def test_an_inflated_threshold_is_caught(monkeypatch):
+    monkeypatch.setattr(Response, "threshold", property(lambda response: 0.01 * response.scale))
+    assert is_caught("convex", "verify", "with the regrets")
+
+
+def test_a_deviation_that_breaks_a_constraint_is_caught(monkeypatch):
+    monkeypatch.setattr(Response, "_is_feasible", lambda *_: True)
+    assert is_caught("shared_nonconvex", "verify", "is infeasible")
+
+
+def test_a_cut_that_removes_equilibria_is_caught(monkeypatch):
+    monkeypatch.setattr(sys.modules["nashopt.reformulations.cut_master"], "ALLOWANCE", -0.5)
+    assert is_caught("integer", "enumerate", "complete, but")
+    assert is_caught("integer", "select", "no_equilibrium, but")
+
+
+def test_a_selection_that_ignores_its_goal_is_caught(monkeypatch):
+    monkeypatch.setattr(CutSearch, "minimize", lambda *_: None)
+    monkeypatch.setattr(Selection, "is_optimal", True)
+    assert is_caught("integer", "select", "optimal at")
+
+
+def test_the_best_equilibrium_of_an_array_game_binds_its_last_player():
+    """Each wants 8, and the equilibria are the splits of 9 that give neither more than that."""
+    game = nashopt.QuadraticGame(
+        [1, 1], -np.eye(2), [8, 8], sense="max", lower=0, upper=10, A=[[1, 1]], b=[9]
+    )
+    result = nashopt.best_equilibrium(game, maximize="welfare")
+    assert result.optimal and np.concatenate(result.strategies) == pytest.approx(4.5, abs=1e-4)
+
+
+KINKED = alone("abs(x - 0.25)", [(0, 1)])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        build.kkt,
+        build.constrained_equation,
+        lambda game: build.gap_problem(game, gap="vi"),
+        lambda game: build.gap_problem(game, gap="qvi"),
+        lambda game: nashopt.solve(game, "fixed_point", gap="vi"),
+        lambda game: nashopt.solve(game, "gap_minimization", gap="vi"),
+        lambda game: build.kkt(alone("x", [(0, 1)], ["abs(x - 1) <= 0.5"])),
+    ],
+)
+def test_what_needs_derivatives_refuses_a_kink(call):
+    with pytest.raises(nashopt.UnsupportedError, match="absolute value"):
+        call(KINKED)
+
+
+def test_the_best_equilibrium_of_a_game_with_a_kink():
+    result = nashopt.best_equilibrium(alone("(x - 1)**2 + abs(x)", [(-2, 2)]), minimize="solo")
+    assert result.objective == pytest.approx(0.75)
+
+
+def test_minorant_keeps_its_proof_when_the_time_ends(monkeypatch):
+    record = Search.record
+
+    def record_until_proved(search, point, **figures):
+        record(search, point, **figures)
+        if figures["lower"] > 0.01:
+            raise OutOfTime
+
+    monkeypatch.setattr(Search, "record", record_until_proved)
+    result = nashopt.solve(model("no_equilibrium"), "minorant", early_stop=False, eps2=1e-12)
+    assert result.status == "no_equilibrium" and 0.01 < result.lower_bound <= 0.25
