@@ -105,6 +105,15 @@ def test_kinks(m):
     assert result.x == pytest.approx([0, 2]) and result.objective == pytest.approx(-3.75)
 
 
+def test_a_minimum_at_the_tip_of_a_norm(m):
+    """A site that attracts more than all others repel is the best location."""
+    m.x.value = 0
+    sites = [(0, 0), (1, 2), (2, -1)]
+    near, *others = (pyo.sqrt((m.x - a) ** 2 + (m.y - b) ** 2) for a, b in sites)
+    result = dc.minimize(m, 3 * near, sum(others), rounds=1, points=1)
+    assert result.status == "critical" and result.x == pytest.approx([0, 0], abs=1e-6)
+
+
 def test_an_infeasible_start_and_fixed_variables(m):
     m.z = pyo.Var(initialize=4)
     m.z.fix()
@@ -123,6 +132,8 @@ def test_no_feasible_point(m, row):
 def test_an_unbounded_objective_is_never_critical(m):
     assert dc.minimize(m, m.y, m.x**2).status == "unbounded"
     assert dc.minimize(m, m.x**2, m.x**4).status == "limit"
+    m.x.value = 0
+    assert dc.minimize(m, m.x**3 + m.y**2).status == "limit"
     assert dc.minimize(m, m.x**2 + m.y, 2 * m.x**2).status in ("limit", "unbounded")
 
 

@@ -24,6 +24,7 @@ from nashopt.dc.smooth import Settings, SmoothTerrain, model_result
 from nashopt.errors import InputError
 from nashopt.options import checked_positive, checked_switch
 from nashopt.problems.difference import Difference, read_difference
+from nashopt.problems.statement import nearby_points
 from nashopt.problems.surface import Surface
 from nashopt.reformulations.dc_linearized import place_slope, smooth_model, tilted_model
 
@@ -121,7 +122,8 @@ class _Terrain(SmoothTerrain):
         is_qp = smooth.has_linear_rows and smooth.objective.is_quadratic
         is_for_highs = is_qp and CONVEX in curvature(smooth.objective.expanded, smooth.box)
         self._is_lp = is_qp and smooth.objective.is_affine
-        self._solver = ConvexSolver(self._model, "highs" if is_for_highs else "ipopt")
+        solver, options = ("highs", None) if is_for_highs else ("ipopt", {"max_iter": 500})
+        self._solver = ConvexSolver(self._model, solver, options)
         self._last_failure = ""
         self.progress = tol
 
@@ -136,6 +138,9 @@ class _Terrain(SmoothTerrain):
         x: Array | None = self._start
         if not self._is_feasible(self._start):
             x = self.solve_linearized(self._start)
+        if x is None:
+            nearby = nearby_points(self.box, self._start, self.hunt.rng, 50)
+            x = next(filter(self._is_feasible, nearby), None)
         if x is None:
             found = examine(self.hunt, self.program, self._start)
             if found.proof_of_emptiness:
@@ -152,7 +157,9 @@ class _Terrain(SmoothTerrain):
             reason = "g less a tangent of h is unbounded below, and g − h lies beneath it"
             raise Concluded(Status.UNBOUNDED, reason)
         x = self._point_of(solution)
-        self._last_failure = solution.message if x is None else ""
+        self._last_failure = "" if solution.is_optimal else solution.message
+        if x is None and solution.is_optimal:
+            self._last_failure = "its solution is infeasible, or the objective is undefined there"
         return x
 
     def local_search(self, x: Array) -> Array:
@@ -211,7 +218,7 @@ class _Terrain(SmoothTerrain):
         for var, value in zip(model.x.values(), x.tolist(), strict=False):
             var.set_value(value, skip_validation=True)
         solution = self.hunt.resolve(ipopt, "polishes")
-        z = self._point_of(solution, is_any_welcome=True)
+        z = self._point_of(solution)
         if z is None or not self.value(z) < self.value(x):
             return x
         self._offer(z)
@@ -222,8 +229,9 @@ class _Terrain(SmoothTerrain):
         model = smooth_model(self.program, self._start)
         return model, Ipopt(model, _NEARBY)
 
-    def _point_of(self, solution: Solution, *, is_any_welcome: bool = False) -> Array | None:
-        if solution.values is None or not (solution.is_optimal or is_any_welcome):
+    def _point_of(self, solution: Solution) -> Array | None:
+        """Any feasible point will do, since the objective decides whether it is kept."""
+        if solution.values is None:
             return None
         x = np.clip(solution.values[: self.program.size], self.program.lower, self.program.upper)
         return x if self._is_feasible(x) else None
