@@ -23,6 +23,10 @@ class Deadline:
         return max(self._seconds - self.elapsed, 0.0)
 
     @property
+    def overrun(self) -> float:
+        return max(self.elapsed - self._seconds, 0.0)
+
+    @property
     def passed(self) -> bool:
         return self.remaining == 0.0
 

@@ -30,7 +30,16 @@ from nashopt.auto import auto
 from nashopt.errors import InputError, UnsupportedError
 from nashopt.games.snapshot import Snapshot
 
-SHARED_OPTIONS = ["tol", "time_limit", "start", "seed", "progress", "variational", "weights"]
+SHARED_OPTIONS = [
+    "tol",
+    "time_limit",
+    "start",
+    "seed",
+    "progress",
+    "variational",
+    "weights",
+    "option_files",
+]
 
 
 @dataclass(frozen=True)

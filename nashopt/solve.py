@@ -1,10 +1,12 @@
 """The verbs `solve` and `verify`."""
 
+import math
 from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-from nashopt.algorithms.search import Search
+from nashopt.alarm import OutOfTime, alarm
+from nashopt.algorithms.search import LAST_SECONDS, Search, Unjudged, unjudged
 from nashopt.algorithms.warm_start import warm_start
 from nashopt.algorithms.weighting import Weighting
 from nashopt.backends.base import tuned
@@ -16,7 +18,7 @@ from nashopt.games.base import BaseGame
 from nashopt.games.snapshot import Snapshot
 from nashopt.io.option_files import read_option_files
 from nashopt.methods import check_choice, run_method
-from nashopt.options import checked_count, checked_positive, checked_solver_options
+from nashopt.options import checked_count, checked_maybe, checked_positive, checked_solver_options
 from nashopt.progress import Progress
 from nashopt.result import Result, result_of
 from nashopt.status import Status
@@ -74,11 +76,24 @@ def solve(
         progress=progress,
         variational=variational,
     )
+    return run_search(search, method, options, weights, option_files, is_warm=start is None)
+
+
+def run_search(
+    search: Search,
+    method: str,
+    options: dict[str, Any],
+    weights: Any = None,
+    option_files: Any = None,
+    *,
+    is_warm: bool = False,
+) -> Result:
+    """`solve`, on a search that is open. `is_warm` lets `auto` go on from the last equilibrium."""
     check_choice(method, options, search.snapshot)
-    if weights is not None and variational is False:
+    if weights is not None and search.variational is False:
         raise InputError("weights tie the players' multipliers, and variational=False frees them")
     weighting = Weighting(search, weights)
-    with warm_start(search, is_wanted=method == "auto" and start is None), search.running():
+    with warm_start(search, is_wanted=method == "auto" and is_warm), search.running():
         _run_tuned(method, search, option_files, options)
     verdict = search.conclude()
     is_missed = search.variational is True and verdict.variational is False
@@ -113,9 +128,8 @@ def open_search(
     """Check the arguments that the verbs share, and start the clock."""
     deadline = Deadline(checked_time_limit(time_limit))
     tol = checked_positive("tol", tol)
-    for name, switch in (("progress", progress), ("variational", variational)):
-        if not (switch is None or isinstance(switch, bool)):
-            raise InputError(f"{name} must be True, False or None, not {switch!r}")
+    progress = checked_maybe("progress", progress)
+    variational = checked_maybe("variational", variational)
     snapshot = Snapshot(game)
     return Search(
         snapshot,
@@ -133,7 +147,7 @@ def certified_result(search: Search, verdict: Verdict) -> Result:
     return result_of(
         search.snapshot,
         verdict,
-        status=verdict.status,
+        status=_status(verdict),
         message=_explain(search.snapshot, verdict),
         method=search.method,
         history=search.history,
@@ -162,7 +176,8 @@ def verify(
         game: a `Game` or an array game. It is not changed.
         point: one array per player, or a `Result`.
         tol: the regret allowed, relative to each player's payoff scale.
-        time_limit: seconds in all. Without it, each global proof gets 30 seconds.
+        time_limit: seconds in all. Without it, each global proof gets 30 seconds. The status is
+            `limit` if they do not suffice to set up the players' problems.
 
     >>> from nashopt import BimatrixGame
     >>> dilemma = BimatrixGame([[3, 0], [5, 1]], [[3, 5], [0, 1]])
@@ -173,11 +188,16 @@ def verify(
     tol = checked_positive("tol", tol)
     snapshot = Snapshot(game)
     counts: Counter[str] = Counter(certificates=1)
-    verdict = certify(snapshot, snapshot.join(point, "the point"), tol, deadline, counts)
+    x = snapshot.join(point, "the point")
+    try:
+        with alarm(math.inf if snapshot.is_tabular else deadline.remaining, LAST_SECONDS):
+            verdict = certify(snapshot, x, tol, deadline, counts)
+    except OutOfTime:
+        verdict = unjudged(snapshot, x)
     return result_of(
         snapshot,
         verdict,
-        status=verdict.status,
+        status=_status(verdict),
         message=_explain(snapshot, verdict),
         method="verify",
         counts=dict(counts),
@@ -199,8 +219,14 @@ def _claim(search: Search, verdict: Verdict, *, is_missed: bool) -> tuple[Status
     if verdict.status is Status.NOT_EQUILIBRIUM:
         place = search.remark or "at its best point"
         return verdict.status, f"the search found no equilibrium; {place}, {reason}"
-    return verdict.status, reason
+    return _status(verdict), reason
+
+
+def _status(verdict: Verdict) -> Status:
+    return Status.LIMIT if isinstance(verdict, Unjudged) else verdict.status
 
 
 def _explain(snapshot: Snapshot, verdict: Verdict) -> str:
+    if isinstance(verdict, Unjudged):
+        return "no time was left to judge the point, which need not even be feasible"
     return explain(verdict, snapshot.names_by_player, is_mixed=snapshot.is_tabular)

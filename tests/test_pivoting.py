@@ -14,6 +14,7 @@ from scipy.optimize import linprog
 import nashopt
 from nashopt import BimatrixGame, NormalFormGame, PolymatrixGame, generators, solve
 from nashopt.algorithms.finite import kernel, paths
+from nashopt.algorithms.finite.compiling import COMPILER
 from nashopt.backends import Highs
 from nashopt.games.rational import meant
 from nashopt.reformulations import minimax
@@ -51,7 +52,10 @@ def test_no_marked_path_cycles_or_gets_stuck(game, exact):
 
 @pytest.mark.parametrize("kind", ["uniform", "opposed", "ties", "many players"])
 def test_the_compiled_kernel_on_larger_games(kind):
-    paths._compiled()
+    pivoter = paths.Pivoter(generators.bimatrix(2))
+    for _ in range(2400):
+        COMPILER.wait(pivoter.game, pivoter.new_path)
+    assert pivoter.is_fast
     rng = np.random.default_rng(1)
     A, noise = rng.standard_normal((2, 90, 70))
     game = {

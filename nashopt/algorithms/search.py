@@ -1,5 +1,6 @@
 """What a running method shares with `solve`: the clock, the history and the best verdict."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,17 +8,30 @@ import numpy as np
 from nashopt.algebra.formula import Array
 from nashopt.certificate.exact import certify_exactly
 from nashopt.certificate.judge import certify
-from nashopt.certificate.verdict import Verdict
+from nashopt.certificate.verdict import Deviation, Regret, Verdict
 from nashopt.clock import Deadline
 from nashopt.games.form import Multipliers
 from nashopt.games.rational import Fractions
 from nashopt.games.snapshot import Snapshot
 from nashopt.progress import Progress
-from nashopt.running import Run
+from nashopt.running import CTRL_C, TIME_LIMIT, Run
 from nashopt.status import Status
 
 _GRACE_SECONDS = 0.3
 """The least time a certificate gets, so that the last point is judged even when time is up."""
+LAST_SECONDS = 0.75
+"""How long after the time limit, or after Ctrl-C, the last certificate is given up."""
+_LEAST_LAST_SECONDS = 0.35
+
+
+class Unjudged(Verdict):
+    """A point of which nothing is known, not even that it is feasible."""
+
+
+def unjudged(snapshot: Snapshot, point: Array) -> Unjudged:
+    pairs = zip(snapshot.player_names, snapshot.split(point), strict=True)
+    regrets = [Regret(Deviation(name, own.copy(), 0.0), math.inf, math.nan) for name, own in pairs]
+    return Unjudged(point, snapshot.payoffs(point), regrets)
 
 
 class ListIsFull(Exception):
@@ -51,6 +65,7 @@ class Search(Run):
         proof_of_emptiness: why no profile is feasible, if that was proved.
         proof_of_absence: why no equilibrium exists, and the bound behind that, if it was proved.
         refuted: the verdicts that hold a profitable deviation.
+        path: a list put here receives every point that is recorded or submitted.
     """
 
     def __init__(
@@ -75,7 +90,9 @@ class Search(Run):
         self.remark = ""
         self.proof_of_emptiness: str | None = None
         self.proof_of_absence: tuple[str, float] | None = None
+        self.path: list[Array] | None = None
         self._unjudged: Array | None = None
+        self._ending: Deadline | None = None
 
     def take_hint(self) -> Multipliers | None:
         """The multipliers that go with the start, for the first run alone."""
@@ -84,12 +101,19 @@ class Search(Run):
 
     def record(self, point: Array, **figures: float) -> None:
         """Note an iterate, and stop the method if the time is up."""
-        self._unjudged = point
+        self._reach(point)
         self.note(**figures)
 
     def submit(self, point: Array, multipliers: Multipliers | None = None) -> Verdict:
-        self._unjudged = point
+        self._reach(point)
+        if self.limit in (TIME_LIMIT, CTRL_C):
+            return self._last_look(point) or unjudged(self.snapshot, point)
         return self._judge(point, multipliers, max(self.deadline.remaining, _GRACE_SECONDS))
+
+    def _reach(self, point: Array) -> None:
+        self._unjudged = point
+        if self.path is not None:
+            self.path.append(point.copy())
 
     def submit_exactly(self, point: Fractions) -> bool:
         """Whether these fractions are an equilibrium, which then is the answer."""
@@ -101,9 +125,23 @@ class Search(Run):
 
     def conclude(self) -> Verdict:
         """The best verdict, after a quick look at the iterate at which the method was stopped."""
-        if self._unjudged is not None:
-            self._judge(self._unjudged, None, _GRACE_SECONDS)
-        return self.best or self._judge(self.default_start(), None, _GRACE_SECONDS)
+        if self._unjudged is None and self.best is not None:
+            return self.best
+        point = self.default_start() if self._unjudged is None else self._unjudged
+        self._last_look(point)
+        return self.best or unjudged(self.snapshot, point)
+
+    def _last_look(self, point: Array) -> Verdict | None:
+        """None if the certificate is too slow for a search that has to end."""
+        if self.snapshot.is_tabular:  # It is then a few products of arrays.
+            return self._judge(point, None, _GRACE_SECONDS)
+        seconds = 0.0 if self.limit == CTRL_C else self.deadline.remaining
+        if self._ending is None:
+            slack = max(LAST_SECONDS - self.deadline.overrun, _LEAST_LAST_SECONDS)
+            self._ending = Deadline(slack)
+        with self.running(seconds, self._ending.remaining):
+            return self._judge(point, None, _GRACE_SECONDS)
+        return None
 
     def _judge(self, point: Array, multipliers: Multipliers | None, seconds: float) -> Verdict:
         self.counts["certificates"] += 1

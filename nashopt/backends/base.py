@@ -17,6 +17,7 @@ import numpy as np
 from nashopt.algebra.evaluation import Evaluator
 from nashopt.algebra.formula import Array
 from nashopt.algebra.program import Program
+from nashopt.backends.interrupts import CtrlC
 from nashopt.backends.tracking import ModelTracker, Reading
 from nashopt.clock import Deadline, checked_time_limit
 from nashopt.errors import InputError, SolverError
@@ -51,6 +52,12 @@ class Outcome:
     values: Array | None = None
     bound: float = -math.inf
     duals: Callable[[], Array | None] = lambda: None
+
+
+def crash(error: Exception, ctrl_c: CtrlC) -> Outcome:
+    """The outcome of a solver that has raised an exception, as when it runs out of memory."""
+    stop = Stop.INTERRUPTED if ctrl_c.is_pressed else Stop.FAILED
+    return Outcome(stop, str(error) or type(error).__name__)
 
 
 class Solution:

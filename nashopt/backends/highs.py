@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -10,7 +11,10 @@ import numpy as np
 from nashopt.algebra.curvature import CONVEX, quadratic_curvature
 from nashopt.algebra.formula import Formula
 from nashopt.algebra.program import Program, Row
-from nashopt.backends.base import Backend, Outcome, Stop, load
+from nashopt.backends.base import Backend, Outcome, Stop, crash, load
+from nashopt.backends.highs_running import BRIEF_SIZE, run_stoppably
+from nashopt.backends.interrupts import CtrlC
+from nashopt.backends.ranges import discounted, lost_coefficient
 from nashopt.backends.tracking import Reading
 from nashopt.clock import Deadline
 from nashopt.errors import UnsupportedError
@@ -26,10 +30,12 @@ _STOPS = {
     "kMemoryLimit": Stop.OTHER_LIMIT,
     "kObjectiveBound": Stop.OTHER_LIMIT,
     "kObjectiveTarget": Stop.OTHER_LIMIT,
-    "kInterrupt": Stop.INTERRUPTED,
-    "kHighsInterrupt": Stop.INTERRUPTED,
+    "kInterrupt": Stop.TIME_LIMIT,  # By the callback, and not for Ctrl-C.
+    "kHighsInterrupt": Stop.OTHER_LIMIT,  # By HiGHS itself.
 }
+_WITH_BOUND = (Stop.OPTIMAL, Stop.TIME_LIMIT, Stop.OTHER_LIMIT)
 _DEFAULTS = {"mip_rel_gap": 0.0, "small_matrix_value": 1e-12, "qp_allow_hot_start": True}
+_SLOPE_ERROR = 1e-6
 _ERROR = -1
 _FEASIBLE = 2
 _TRIANGULAR = 1
@@ -49,6 +55,10 @@ class Highs(Backend):
             if int(self._solver.setOptionValue(name, value)) == _ERROR:
                 raise self._bad_option(name, value)
         self._own_time_limit = self._solver.getOptionValue("time_limit")[1]
+        self._regularization: float = self._solver.getOptionValue("qp_regularization_value")[1]
+        self._zero: float = self._solver.getOptionValue("small_matrix_value")[1]
+        self._cutoff: float = self._solver.getOptionValue("objective_bound")[1]
+        self._has_tiny_entries = False
         self._loaded: Reading | None = None
         self._qp_start: tuple[Any, Any] | None = None
         self._curvature: dict[tuple[int, int], float] = {}
@@ -66,25 +76,66 @@ class Highs(Backend):
             solver.setOptionValue(
                 "qp_iteration_limit", 1000 + 5 * (program.size + len(program.rows))
             )
-        is_integer = bool(program.integer.any())
+        outcome = self._optimize(program, deadline)
+        while self._curvature and self._relieve_regularization(program, outcome):
+            outcome = self._optimize(program, deadline)
+        if outcome.stop is Stop.UNBOUNDED:
+            flat = (c for c in self._curvature.values() if abs(c) <= self._zero)
+            outcome = discounted(outcome, next(flat, None))
+        if self._has_tiny_entries:
+            rows_alone = replace(program, objective=Formula())
+            return discounted(outcome, lost_coefficient(rows_alone, self._zero))
+        return outcome
+
+    def _optimize(self, program: Program, deadline: Deadline) -> Outcome:
+        solver, is_integer = self._solver, bool(program.integer.any())
         # The clock of a continuous solve runs on from the solves before it.
         spent = 0.0 if is_integer else solver.getRunTime()
         solver.setOptionValue("time_limit", spent + min(deadline.remaining, self._own_time_limit))
-        solver.run()
+        ctrl_c, self._qp_start = CtrlC(holds=True), None
+        try:
+            if is_integer or program.size + len(program.rows) > BRIEF_SIZE:
+                run_stoppably(solver, ctrl_c, deadline)
+            else:
+                solver.run()
+        except Exception as error:
+            self._loaded = None
+            return crash(error, ctrl_c)
 
         status, solution = solver.getModelStatus(), solver.getSolution()
-        stop = _STOPS.get(status.name, Stop.FAILED)
-        is_solved_qp = self._curvature and stop is Stop.OPTIMAL
-        self._qp_start = (solution, solver.getBasis()) if is_solved_qp else None
-        message = solver.modelStatusToString(status)
+        stop = Stop.INTERRUPTED if ctrl_c.is_pressed else _STOPS.get(status.name, Stop.FAILED)
+        if self._curvature and stop is Stop.OPTIMAL:
+            self._qp_start = solution, solver.getBasis()
+        is_late = stop is Stop.TIME_LIMIT
+        message = "Time limit reached" if is_late else solver.modelStatusToString(status)
         if stop is Stop.OPTIMAL and not is_integer:
             point, optimum = np.array(solution.col_value), solver.getObjectiveValue()
             return Outcome(stop, message, point, optimum, lambda: np.array(solution.row_dual))
         info, bound = solver.getInfo(), -math.inf
         has_point = stop is Stop.OPTIMAL or info.primal_solution_status == _FEASIBLE
-        if is_integer and stop in (Stop.OPTIMAL, Stop.TIME_LIMIT, Stop.OTHER_LIMIT):
+        if is_integer and _STOPS.get(status.name) in _WITH_BOUND:
             bound = info.mip_dual_bound if info.valid and info.mip_node_count >= 0 else bound
+        if is_integer and (cutoff := self._cutoff) < math.inf:
+            # HiGHS has then looked only below the cutoff.
+            if stop is Stop.INFEASIBLE:
+                return Outcome(Stop.OTHER_LIMIT, "nothing beats objective_bound", bound=cutoff)
+            if bound > cutoff:
+                stop, bound = Stop.OTHER_LIMIT if stop is Stop.OPTIMAL else stop, cutoff
         return Outcome(stop, message, np.array(solution.col_value) if has_point else None, bound)
+
+    def _relieve_regularization(self, program: Program, outcome: Outcome) -> bool:
+        """HiGHS adds ε‖x‖²/2 to a QP, which holds a far optimum back. True if ε had to shrink."""
+        if outcome.stop is not Stop.OPTIMAL or outcome.values is None:
+            return False
+        reach = float(np.abs(outcome.values).max())
+        pull = reach * self._regularization
+        if pull <= _SLOPE_ERROR:
+            return False
+        if pull <= _SLOPE_ERROR * max(map(abs, program.objective.linear.values()), default=0.0):
+            return False
+        self._regularization = 0.1 * _SLOPE_ERROR / reach
+        self._solver.setOptionValue("qp_regularization_value", self._regularization)
+        return True
 
     def _push(self, reading: Reading) -> None:
         loaded, self._loaded = self._loaded, None  # An error below forces a fresh load.
@@ -127,7 +178,8 @@ class Highs(Backend):
                 slopes = _slopes(row, reading.constraints[k])
                 for j in slopes.keys() | before.body.linear.keys():
                     if slopes.get(j) != before.body.linear.get(j):
-                        _check(solver.changeCoeff(k, j, slopes.get(j, 0.0)))
+                        _check(solver.changeCoeff(k, j, slope := slopes.get(j, 0.0)))
+                        self._has_tiny_entries |= 0 < abs(slope) <= self._zero
 
         (lower, upper), (old_lower, old_upper) = new.row_bounds, old.row_bounds
         (moved,) = ((lower[:kept] != old_lower) | (upper[:kept] != old_upper)).nonzero()
@@ -141,6 +193,7 @@ class Highs(Backend):
             entries = np.fromiter(chain.from_iterable(map(dict.values, added)), float)
             sides = lower[kept:], upper[kept:]
             _check(solver.addRows(len(added), *sides, starts[-1], starts[:-1], columns, entries))
+            self._has_tiny_entries |= bool((np.abs(entries) <= self._zero).any())
 
     def _push_objective(self, objective: Formula, size: int, *, resized: bool) -> None:
         if objective.atoms:

@@ -1,32 +1,38 @@
 """Ipopt: local solutions of smooth programs, with exact sparse derivatives."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from nashopt.algebra.formula import Array, Formula, Indices
-from nashopt.backends.base import Backend, Outcome, Stop, load
+from nashopt.algebra.formula import Formula
+from nashopt.backends.base import Backend, Outcome, Stop, crash, load
 from nashopt.backends.derivatives import VectorFunction
+from nashopt.backends.interrupts import CtrlC
+from nashopt.backends.ipopt_callbacks import Callbacks
+from nashopt.backends.multipliers import recover_duals
 from nashopt.backends.quiet import silence
 from nashopt.backends.tracking import Reading
 from nashopt.clock import Deadline
-from nashopt.errors import UnsupportedError
+from nashopt.errors import InputError, UnsupportedError
 
+_STOPPED, _SOLVED_SQUARE, _INVALID_OPTION = 5, 6, -12
 _STOPS = {
     0: Stop.LOCALLY_OPTIMAL,
     1: Stop.LOCALLY_OPTIMAL,  # To Ipopt's "acceptable" tolerances.
     2: Stop.LOCALLY_INFEASIBLE,
     4: Stop.DIVERGED,
-    5: Stop.TIME_LIMIT,  # Stopped by the callback.
-    6: Stop.LOCALLY_OPTIMAL,  # A square system was solved.
+    _STOPPED: Stop.TIME_LIMIT,  # By the callback.
+    _SOLVED_SQUARE: Stop.LOCALLY_OPTIMAL,
     -1: Stop.OTHER_LIMIT,
     -4: Stop.TIME_LIMIT,
-    -5: Stop.TIME_LIMIT,
 }
 _DEFAULTS = {
     "sb": "yes",
     "tol": 1e-9,
+    # By default an "acceptable" point may miss a row by 0.01. This is what a solved one may.
+    "acceptable_constr_viol_tol": 1e-4,
     # By default Ipopt leaves the bounds by 1e-8, where a power or logarithm may be undefined.
     "bound_relax_factor": 0.0,
     # Steps stop growing near 1e15, so a ray may never reach the default of 1e20.
@@ -58,10 +64,16 @@ class Ipopt(Backend):
         formulas = [program.objective, *(row.body for row in program.rows)]
         if self._function is None or self._formulas != (formulas, program.size):
             expanded = [f.expanded if f.is_quadratic else f for f in formulas]
-            self._function = VectorFunction(expanded, program.size)
-            self._formulas = (formulas, program.size)
+            function = VectorFunction(expanded, program.size)
+            self._function, self._formulas = function, (formulas, program.size)
 
-        callbacks = _Callbacks(self._function, program.size, bool(program.rows), deadline)
+        ctrl_c = CtrlC(holds=True)
+        callbacks = Callbacks(
+            self._function,
+            program.size,
+            bool(program.rows),
+            lambda: ctrl_c.is_pressed or deadline.passed,
+        )
         problem = load("cyipopt").Problem(
             n=program.size,
             m=len(program.rows),
@@ -75,15 +87,29 @@ class Ipopt(Backend):
         with silence(not self._verbose):
             for name, value in options.items():
                 self._set_option(problem, name, value)
+        if "max_wall_time" in self._options:
+            # cyipopt does not know the status that this ends with, so the callback keeps the time.
+            deadline = Deadline(min(deadline.remaining, self._options["max_wall_time"]))
+            problem.add_option("max_wall_time", 1e20)
         start = np.clip(np.nan_to_num(reading.start()), program.lower, program.upper)
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), ctrl_c:
                 values, info = problem.solve(start)
-        except KeyboardInterrupt:
-            return Outcome(Stop.INTERRUPTED, "interrupted", callbacks.last_point)
-        stop = _STOPS.get(info["status"], Stop.FAILED)
-        duals = -np.array(info["mult_g"]) if stop is Stop.LOCALLY_OPTIMAL else None
-        return Outcome(stop, info["status_msg"].decode(), np.array(values), duals=lambda: duals)
+        except Exception as error:
+            return crash(error, ctrl_c)
+        if info["status"] == _INVALID_OPTION and self._options:
+            raise InputError(f"Ipopt cannot run with the options {self._options}")
+        stop = Stop.INTERRUPTED if ctrl_c.is_pressed else _STOPS.get(info["status"], Stop.FAILED)
+        message, point = info["status_msg"].decode(), np.array(values)
+        if info["status"] == _STOPPED:
+            message = "interrupted" if ctrl_c.is_pressed else "time limit reached"
+        if stop is not Stop.LOCALLY_OPTIMAL:
+            return Outcome(stop, message, point)
+        if info["status"] == _SOLVED_SQUARE:
+            # Ipopt has then looked at the rows alone, and its multipliers mean nothing.
+            return Outcome(stop, message, point, duals=partial(recover_duals, program, point))
+        duals = -np.array(info["mult_g"])
+        return Outcome(stop, message, point, duals=lambda: duals)
 
     def _set_option(self, problem: Any, name: str, value: Any) -> None:
         # Ipopt refuses a whole number for a real option.
@@ -94,49 +120,3 @@ class Ipopt(Backend):
                 continue
             return
         raise self._bad_option(name, value)
-
-
-class _Callbacks:
-    """Formula 0 is the objective, and the others are the rows."""
-
-    def __init__(
-        self, function: VectorFunction, size: int, has_rows: bool, deadline: Deadline
-    ) -> None:
-        self._function = function
-        self._size = size
-        self._deadline = deadline
-        self._in_objective = function.jacobian_pattern.rows == 0
-        # Ipopt refuses rows with no Jacobian entry at all, so constant rows get one zero.
-        self._filler = np.zeros(int(has_rows and self._in_objective.all()), dtype=np.intp)
-        self.last_point: Array | None = None
-
-    def objective(self, x: Array) -> float:
-        return float(self._function.values(x)[0])
-
-    def constraints(self, x: Array) -> Array:
-        return self._function.values(x)[1:]
-
-    def gradient(self, x: Array) -> Array:
-        self.last_point = x.copy()
-        gradient = np.zeros(self._size)
-        columns = self._function.jacobian_pattern.columns[self._in_objective]
-        gradient[columns] = self._function.jacobian(x)[self._in_objective]
-        return gradient
-
-    def jacobianstructure(self) -> tuple[Indices, Indices]:
-        pattern, kept = self._function.jacobian_pattern, ~self._in_objective
-        return np.r_[pattern.rows[kept] - 1, self._filler], np.r_[
-            pattern.columns[kept], self._filler
-        ]
-
-    def jacobian(self, x: Array) -> Array:
-        return np.concatenate([self._function.jacobian(x)[~self._in_objective], self._filler])
-
-    def hessianstructure(self) -> tuple[Indices, Indices]:
-        return self._function.hessian_pattern.rows, self._function.hessian_pattern.columns
-
-    def hessian(self, x: Array, multipliers: Array, objective_factor: float) -> Array:
-        return self._function.hessian(x, np.concatenate([[objective_factor], multipliers]))
-
-    def intermediate(self, *progress: Any) -> bool:
-        return not self._deadline.passed

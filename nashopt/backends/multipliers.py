@@ -10,6 +10,9 @@ from nashopt.algebra.evaluation import Evaluator
 from nashopt.algebra.formula import Array
 from nashopt.algebra.program import Program
 from nashopt.backends.base import load
+from nashopt.backends.highs_running import BRIEF_SIZE, run_stoppably
+from nashopt.backends.interrupts import CtrlC
+from nashopt.clock import Deadline
 
 
 def fit_multipliers(
@@ -56,7 +59,16 @@ def fit_multipliers(
         np.array([j for column in columns for j in column], dtype=np.int32),
         np.array([c for column in columns for c in column.values()]),
     )
-    solver.run()
+    ctrl_c = CtrlC(holds=True)
+    try:
+        if len(columns) + size > BRIEF_SIZE:
+            run_stoppably(solver, ctrl_c, Deadline(time_limit))
+        else:
+            solver.run()
+    except (MemoryError, RuntimeError):
+        return None
+    if ctrl_c.is_pressed:
+        raise KeyboardInterrupt
     if solver.getModelStatus().name != "kOptimal":
         return None
     multipliers = np.zeros(len(normals))

@@ -3,38 +3,12 @@
 from typing import Any
 
 from nashopt.algebra.formula import Array
-from nashopt.algorithms.search import Search
-from nashopt.certificate.verdict import Verdict
 from nashopt.errors import InputError
 from nashopt.games.base import BaseGame
-from nashopt.games.form import Multipliers
-from nashopt.methods import SHARED_OPTIONS, check_choice, run_method
-from nashopt.progress import Progress
+from nashopt.methods import SHARED_OPTIONS
 from nashopt.result import Result
-from nashopt.solve import concluded_result, open_search
-
-
-class _TracedSearch(Search):
-    def __init__(self, search: Search) -> None:
-        super().__init__(
-            search.snapshot,
-            start=search.start,
-            tol=search.tol,
-            seed=None,
-            variational=search.variational,
-            deadline=search.deadline,
-            progress=Progress(False),
-        )
-        self.rng = search.rng
-        self.path = [self.default_start()]
-
-    def record(self, point: Array, **figures: float) -> None:
-        self.path.append(point.copy())
-        super().record(point, **figures)
-
-    def submit(self, point: Array, multipliers: Multipliers | None = None) -> Verdict:
-        self.path.append(point.copy())
-        return super().submit(point, multipliers)
+from nashopt.running import CTRL_C
+from nashopt.solve import open_search, run_search
 
 
 def traced_solve(game: BaseGame, method: str, **options: Any) -> tuple[Result, list[Array]]:
@@ -44,13 +18,11 @@ def traced_solve(game: BaseGame, method: str, **options: Any) -> tuple[Result, l
     """
     if "weights" in options:
         raise InputError("a figure's search takes no weights=; scale the players' payoffs instead")
+    option_files = options.pop("option_files", None)
     shared = {name: options.pop(name) for name in SHARED_OPTIONS if name in options}
-    search = _TracedSearch(open_search(game, **shared))
-    check_choice(method, options, search.snapshot)
-    with search.running():
-        run_method(method, search, **options)
-    if search.limit == "Ctrl-C":
+    search = open_search(game, **shared)
+    search.path = path = [search.default_start()]
+    result = run_search(search, method, options, option_files=option_files)
+    if search.limit == CTRL_C:
         raise KeyboardInterrupt
-    verdict = search.conclude()
-    is_missed = search.variational is True and verdict.variational is False
-    return concluded_result(search, verdict, is_missed=is_missed), search.path
+    return result, path

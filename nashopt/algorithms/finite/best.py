@@ -58,6 +58,8 @@ class BestFinite:
             if solution.values is not None:
                 verdict = search.submit(polish(stacked, solution[model.x]))
                 self._offer(verdict)
+            if solution.stop is Stop.INTERRUPTED:
+                raise KeyboardInterrupt
             if solution.stop is not Stop.OPTIMAL or self.best is None:
                 search.check_time()
                 search.limit = f"HiGHS, which ended with {solution.message!r}"

@@ -78,22 +78,34 @@ def _collect(search: Search, listing: Listing, points: Iterator[Any], exact: boo
 
 
 def _make_exact(search: Search, listing: Listing, game: PolymatrixGame) -> None:
-    points = (exact_near(game, verdict.point) for verdict in listing.verdicts)
-    verdicts = [certify_exactly(search.snapshot, x) for x in points if x is not None]
-    verified = [verdict for verdict in verdicts if verdict.status is Status.EQUILIBRIUM]
-    if len(verified) < len(listing.verdicts):
-        listing.doubt = "an approximate equilibrium had no exact one on its support"
-    listing.verdicts = verified
+    """Stopped halfway, it leaves a list that is exact and not called complete."""
+    found, was_exhaustive = listing.verdicts, listing.is_exhaustive
+    listing.is_exhaustive, listing.verdicts = False, []
+    for x in (exact_near(game, verdict.point) for verdict in found):
+        verdict = None if x is None else certify_exactly(search.snapshot, x)
+        if verdict is not None and verdict.status is Status.EQUILIBRIUM:
+            listing.verdicts.append(verdict)
+        else:
+            listing.doubt = "an approximate equilibrium had no exact one on its support"
+    listing.is_exhaustive = was_exhaustive
 
 
 def _components(search: Search, verdicts: list[Verdict]) -> list[list[Verdict]]:
     """Extreme equilibria that share a strategy are joined by a segment of equilibria."""
-    groups: list[tuple[set[Any], list[Verdict]]] = []
-    for verdict in verdicts:
-        parts = search.snapshot.split(verdict.point)
-        strategies, members = {(i, *x.tolist()) for i, x in enumerate(parts)}, [verdict]
-        for group in [group for group in groups if not strategies.isdisjoint(group[0])]:
-            groups.remove(group)
-            strategies, members = strategies | group[0], members + group[1]
-        groups.append((strategies, members))
-    return [members for _, members in groups]
+    rows, parents = search.snapshot.sizes[0], list(range(len(verdicts)))
+    first_users: dict[tuple[Any, ...], int] = {}
+
+    def root(k: int) -> int:
+        while parents[k] != k:
+            parents[k] = parents[parents[k]]
+            k = parents[k]
+        return k
+
+    for k, verdict in enumerate(verdicts):
+        x = verdict.point.tolist()
+        for strategy in ((0, *x[:rows]), (1, *x[rows:])):
+            parents[root(k)] = root(first_users.setdefault(strategy, k))
+    groups: dict[int, list[Verdict]] = {}
+    for k, verdict in enumerate(verdicts):
+        groups.setdefault(root(k), []).append(verdict)
+    return list(groups.values())

@@ -59,6 +59,7 @@ def mountain_climbing(
         steps = [BlockStep(game, Block(game, i), search, options) for i in players]
         ascent.follow(climb_blocks(game.phi, steps, ascent.start, allowances))
         steps.clear()
+    search.limit = search.limit or search.failure
 
 
 class BlockStep:

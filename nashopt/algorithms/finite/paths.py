@@ -1,16 +1,13 @@
 """Sets up the pivoting kernel, on floats or on fractions, and compiles it once that pays."""
 
-import inspect
-from collections.abc import Callable
 from fractions import Fraction
-from functools import cache
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from nashopt.algorithms.finite import kernel
-from nashopt.backends.base import load
+from nashopt.algorithms.finite.compiling import COMPILER, Entries
 from nashopt.games.finite import PolymatrixGame
 from nashopt.games.rational import meant
 
@@ -18,21 +15,6 @@ _TOLERANCE = 1e-11
 _FIRST_CAPACITY = 64
 _INTERPRETED_SECONDS = 0.3
 """About what loading Numba costs, so small games never pay for it."""
-
-
-@cache
-def _compiled() -> tuple[Callable[..., int], ...]:
-    load("scipy")
-    numba, extending = load("numba"), load("numba.extending")
-    for _, function in inspect.getmembers(kernel, inspect.isfunction):
-        if function.__module__ == kernel.__name__:
-            # The kernel allocates nothing, and counting references would halve its speed.
-            order = {"reassoc"} if function is kernel.dot else False
-            extending.register_jitable(error_model="numpy", _nrt=False, fastmath=order)(function)
-    try:
-        return tuple(numba.njit(cache=True)(entry) for entry in (kernel.begin, kernel.advance))
-    except RuntimeError:  # No folder to cache in.
-        return tuple(numba.njit(entry) for entry in (kernel.begin, kernel.advance))
 
 
 class _LazyFractions:
@@ -97,11 +79,12 @@ class Pivoter:
             numbers(n + room),
         )
 
-    def _entries(self) -> tuple[Callable[..., int], ...]:
-        is_early = perf_counter() - self._began < _INTERPRETED_SECONDS
-        if self._exact or (is_early and not _compiled.cache_info().currsize):
+    def _entries(self) -> Entries:
+        if self._exact:
             return kernel.begin, kernel.advance
-        return _compiled()
+        if COMPILER.entries is None and perf_counter() - self._began >= _INTERPRETED_SECONDS:
+            COMPILER.wait(self.game, self.new_path)
+        return COMPILER.entries or (kernel.begin, kernel.advance)
 
     @property
     def is_fast(self) -> bool:

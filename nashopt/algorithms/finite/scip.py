@@ -54,6 +54,8 @@ def scip(
             raise KeyboardInterrupt
         if solution.stop is Stop.TIME_LIMIT:
             raise OutOfTime
+        if solution.stop is Stop.FAILED:
+            search.limit = f"SCIP, which ended with {solution.message!r}"
         if solution.stop is Stop.OTHER_LIMIT and solution.message != "primallimit":
             search.limit = f"SCIP's {solution.message}"
             return

@@ -1,0 +1,239 @@
+"""Time limits, Ctrl-C, seeds and leaks. How fast they act is for benchmarks/faults.py."""
+
+import gc
+import importlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import nashopt
+from nashopt import generators
+from nashopt.alarm import OutOfTime, alarm
+from nashopt.algebra.formula import total, variable
+from nashopt.algorithms.finite import compiling, paths
+from nashopt.backends import Highs, Ipopt, Scip
+from nashopt.methods import METHODS, Method
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+
+
+def algebra_for(seconds):
+    """Stands for a builder or a certificate on a huge game."""
+    terms, end = [variable(j) for j in range(200)], time.monotonic() + seconds
+    while time.monotonic() < end:
+        total(terms)
+
+
+def endless(*arguments):
+    algebra_for(30)
+    pytest.fail("the time limit did not stop it")
+
+
+@pytest.fixture
+def solve_by(monkeypatch):
+    def solve(run, **options):
+        monkeypatch.setitem(METHODS, "mock", Method(run, lambda snapshot: None))
+        game = nashopt.QuadraticGame([1, 1], [[2, 1], [1, 2]], [-3, -3], sense="min")
+        return nashopt.solve(game, "mock", **options)
+
+    return solve
+
+
+@pytest.fixture
+def usual_ctrl_c():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+def test_a_builder_is_stopped_silently_and_the_best_point_kept(solve_by, caplog):
+    def run(search):
+        for x in (5.0, 2.0, 9.0):
+            search.submit(np.array([x, x]))
+        pyo.ConcreteModel().rows = pyo.Constraint([1], rule=endless)
+
+    result = solve_by(run, time_limit=0.1)
+    assert (result.status, result.strategies, caplog.records) == ("limit", [2, 2], [])
+    assert result.regret == pytest.approx(2.25)
+    assert "nashopt alarm" not in [thread.name for thread in threading.enumerate()]
+
+
+def test_a_point_that_could_not_be_judged_claims_nothing(solve_by, monkeypatch):
+    monkeypatch.setattr("nashopt.algorithms.search.certify", endless)
+    result = solve_by(lambda search: search.submit(np.ones(2)), time_limit=0)
+    assert (result.status, result.strategies, result.regret) == ("limit", [1, 1], np.inf)
+    assert "no time was left to judge" in repr(result)
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["payoffs"] == [-1, -1]
+
+
+def test_verify_out_of_time_does_not_call_an_infeasible_point_local(monkeypatch):
+    monkeypatch.setattr(importlib.import_module("nashopt.solve"), "certify", endless)
+    assert nashopt.verify(generators.quadratic(2, 1), [[7], [7]], time_limit=0).status == "limit"
+
+
+def test_the_alarm_spares_other_code_and_never_rings_late():
+    with alarm(0, 0):
+        time.sleep(0.1)
+    algebra_for(0.1)
+
+
+@pytest.mark.parametrize("error", [None, TypeError])
+def test_a_swallowed_alarm_still_counts(error):
+    with pytest.raises(OutOfTime), alarm(0, 0):
+        try:
+            endless()
+        except OutOfTime:
+            if error:
+                raise error from None
+
+
+def test_a_time_limit_does_not_wait_for_the_compiler(monkeypatch):
+    release = threading.Event()
+    monkeypatch.setattr(compiling._Compiler, "_compile", lambda *_: release.wait(30))
+    monkeypatch.setattr(paths, "COMPILER", compiler := compiling._Compiler())
+    monkeypatch.setattr(paths, "_INTERPRETED_SECONDS", 0)
+    try:
+        assert nashopt.solve(generators.polymatrix([60] * 6), time_limit=0.3).status == "limit"
+        assert compiler._thread.is_alive()
+    finally:
+        release.set()
+
+
+def python(source, **environment):
+    environment = os.environ | environment | {"PYTHONPATH": str(Path(__file__).parent)}
+    command = [sys.executable, "-c", source]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment)
+
+
+INTERRUPTED = """
+import signal, hard_models, nashopt
+from nashopt.backends import Highs, Ipopt, Scip
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+split, valley = hard_models.market_split(), hard_models.rosenbrock()
+for backend in Highs(split), Scip(split), Ipopt(valley, {"max_iter": 10**6}):
+    backend.solve(0)
+    print("ready", flush=True)
+    solution = backend.solve(30)
+    print(solution.stop, solution.objective < 7 <= solution.bound + 1e-6, flush=True)
+game = nashopt.generators.quadratic(4, 12)
+print("ready", flush=True)
+result = nashopt.solve(game, time_limit=30)
+print(result.status, "Ctrl-C" in result.message, flush=True)
+"""
+
+
+@posix_only
+def test_ctrl_c_stops_each_solver_and_keeps_its_point():
+    answers = []
+    with python(INTERRUPTED) as child:
+        while line := child.stdout.readline().strip():
+            if line == "ready":
+                time.sleep(0.7)
+                child.send_signal(signal.SIGINT)
+            else:
+                answers.append(line)
+    assert answers == ["interrupted True"] * 3 + ["limit True"]
+
+
+@pytest.mark.parametrize("error", [None, RuntimeError])
+def test_ctrl_c_survives_a_library_that_swallows_it(error, solve_by, usual_ctrl_c):
+    def run(search):
+        search.record(np.array([3.0, 4.0]))
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            if error:
+                raise error from None
+        search.record(np.array([3.0, 4.0]))
+        pytest.fail("the search went on")
+
+    result = solve_by(run)
+    assert (result.status, result.strategies) == ("limit", [3, 4])
+    assert "Ctrl-C" in result.message
+
+
+def test_ctrl_c_waits_for_an_import(solve_by, usual_ctrl_c, tmp_path, monkeypatch):
+    (tmp_path / "pressing.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    result = solve_by(lambda search: importlib.import_module("pressing"))
+    assert "Ctrl-C" in result.message
+    assert sys.modules.pop("pressing", None) is not None
+
+
+def test_the_users_own_handler_stays_in_charge(solve_by):
+    calls = []
+    before = signal.signal(signal.SIGINT, lambda *_: calls.append("mine"))
+    try:
+        result = solve_by(lambda search: signal.raise_signal(signal.SIGINT))
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert (calls, result.status) == (["mine"], "not_equilibrium")
+
+
+SEEDED = """
+import json, nashopt
+from nashopt import generators as g
+from nashopt.games.snapshot import Snapshot
+from nashopt.methods import METHODS
+
+A = g.bimatrix(4).matrices[0, 1]
+waiting = dict(METHODS)
+games = g.network_cournot(3, 2), nashopt.BimatrixGame(A, -A), g.knapsack(4), g.quadratic(2, 1)
+answers = [nashopt.solve(game, seed=3) for game in games]
+for game in games[3], *games[:2], nashopt.NormalFormGame([A, -A]):
+    for name in [name for name in waiting if not METHODS[name].misfit(Snapshot(game))]:
+        answers.append(nashopt.solve(game, name, seed=3))
+        del waiting[name]
+answers += [*nashopt.equilibria(games[2]), nashopt.best_equilibrium(games[0], maximize="welfare")]
+assert not waiting
+for answer in answers:
+    print(json.dumps(answer.to_dict() | {"time": 0}))
+"""
+
+
+def test_every_method_repeats_itself_in_another_process():
+    first, second = (python(SEEDED, PYTHONHASHSEED=salt).communicate()[0] for salt in "12")
+    assert len(first.splitlines()) > len(METHODS)
+    assert first.splitlines() == second.splitlines()
+
+
+def test_a_loop_of_solves_leaves_nothing_behind():
+    m = pyo.ConcreteModel()
+    m.cost, m.q = pyo.Param(initialize=1.0, mutable=True), pyo.Var([0, 1], bounds=(0.1, 9))
+    game = nashopt.Game(m)
+    for i in m.q:
+        profit = m.q[i] * (9 - m.q[0] - m.q[1]) - m.cost * pyo.exp(m.q[i] / 3)
+        game.add_player(f"firm {i}", [m.q[i]], maximize=profit)
+    lp = pyo.ConcreteModel()
+    lp.x = pyo.Var(bounds=(0, 1))
+    lp.cost = pyo.Objective(expr=lp.x)
+
+    def live_objects_after(steps):
+        for k in steps:
+            m.cost = 1 + k / 100
+            nashopt.solve(game, time_limit=60)
+            nashopt.solve(generators.bimatrix(3, seed=k))
+            for solver in Highs, Ipopt, Scip:
+                solver(lp).solve()
+        gc.collect()
+        return len(gc.get_objects())
+
+    before = live_objects_after(range(5))
+    assert live_objects_after(range(5, 45)) - before < 40
+
+
+def test_compare_takes_option_files(tmp_path):
+    (path := tmp_path / "highs.opt").write_text("simplex_iteration_limit = 0\npresolve = off\n")
+    A = generators.bimatrix(6).matrices[0, 1]
+    table = nashopt.compare(nashopt.BimatrixGame(A, -A), "minimax", option_files=path)
+    assert "Iteration limit" in table[0].result.message
