@@ -2,7 +2,7 @@
 
     python run.py solve models/river_basin.py    the nashopt command, with any arguments
     python run.py test                           the tests, with any arguments for pytest
-    python run.py lint                           ruff and mypy
+    python run.py lint                           ruff, mypy and the import order
 
 The first run makes a virtual environment in .venv, or in $NASHOPT_VENV, and installs into it.
 """
@@ -16,6 +16,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = Path(os.environ.get("NASHOPT_VENV") or ROOT / ".venv").resolve()
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+CHECKS = [
+    ("-m", "ruff", "check"),
+    ("-m", "ruff", "format", "--check"),
+    ("-m", "mypy"),
+    ("-c", "from importlinter.cli import lint_imports; exit(lint_imports(no_cache=True))"),
+]
 
 
 def install(with_tools: bool) -> None:
@@ -39,7 +45,7 @@ def install(with_tools: bool) -> None:
 
 
 def run(*arguments: str, folder: Path | None = None) -> int:
-    with subprocess.Popen([str(PYTHON), "-m", *arguments], cwd=folder) as process:
+    with subprocess.Popen([str(PYTHON), *arguments], cwd=folder) as process:
         while True:
             try:
                 return process.wait()
@@ -55,11 +61,10 @@ def main(arguments: list[str]) -> int:
         sys.exit("nashopt needs Python 3.11 or newer")
     install(with_tools=arguments[0] in ("test", "lint"))
     if arguments[0] == "test":
-        return run("pytest", *arguments[1:], folder=ROOT)
+        return run("-m", "pytest", *arguments[1:], folder=ROOT)
     if arguments[0] == "lint":
-        checks = [("ruff", "check"), ("ruff", "format", "--check"), ("mypy",)]
-        return max(abs(run(*check, folder=ROOT)) for check in checks)
-    return run("nashopt", *arguments)
+        return max(abs(run(*check, folder=ROOT)) for check in CHECKS)
+    return run("-m", "nashopt", *arguments)
 
 
 if __name__ == "__main__":

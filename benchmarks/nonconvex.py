@@ -45,7 +45,7 @@ def main() -> None:
     for players, variables, limit in [(3, 4, 10), (6, 2, 10), (5, 4, 60)]:
         games = [quadratic(players, variables, seed=seed) for seed in seeds]
         series(f"{players} × {variables}", games, "auto", limit)
-    series("3 × 4", [quadratic(3, 4, seed=seed) for seed in seeds], "minorant", 20)
+    series("3 × 4", [quadratic(3, 4, seed=seed) for seed in seeds[:5]], "minorant", 20)
     series("knapsack, 25 items", [knapsack(25, seed=seed) for seed in seeds], "auto", 60)
 
 
