@@ -1,7 +1,11 @@
 import re
+import runpy
 from pathlib import Path
 
 import pytest
+
+import nashopt
+from nashopt.methods import METHODS
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,10 +26,35 @@ def test_the_examples_print_what_they_say(page, capsys):
         assert [line for line in promised if line not in printed] == [], printed
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#\s]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_the_api_reference_is_current():
+    script = runpy.run_path(str(ROOT / "docs" / "make_api.py"))
+    is_current = script["PAGE"].read_text("utf-8") == script["page"]()
+    assert is_current, "docs/api.md is out of date; run python docs/make_api.py"
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("methods.md", [*METHODS]),
+        ("papers.md", sorted({*METHODS, *nashopt.reformulations.__all__} - {"auto", "move_to"})),
+    ],
+)
+def test_a_map_leaves_nothing_out(page, names):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    assert [name for name in names if f"`{name}`" not in text] == []
 
 
 def test_the_readme_lists_every_page():
