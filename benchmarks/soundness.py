@@ -11,16 +11,17 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from audit.trial import Trial
 
 GAMES = {
-    "bimatrix": 6000,
-    "polymatrix": 1400,
-    "normal_form": 600,
-    "convex": 500,
-    "nonconvex": 400,
-    "shared_convex": 300,
-    "shared_nonconvex": 240,
-    "integer": 300,
-    "mixed_integer": 200,
-    "nonlinear": 60,
+    "bimatrix": 7000,
+    "polymatrix": 1300,
+    "normal_form": 300,
+    "convex": 400,
+    "nonconvex": 300,
+    "shared_convex": 160,
+    "shared_nonconvex": 120,
+    "integer": 200,
+    "mixed_integer": 120,
+    "nonlinear": 40,
+    "loose_bounds": 100,
 }
 CLAIMS = [
     "equilibrium",

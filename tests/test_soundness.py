@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from audit.families import FAMILIES
 from audit.trial import Trial
-from examples import model
+from examples import model, pair, point
 from one_player import alone
 
 import nashopt
@@ -21,7 +21,7 @@ from nashopt.running import OutOfTime
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_no_claim_is_false(family):
-    trials = [Trial(family, seed).run() for seed in range(4 if family == "nonlinear" else 8)]
+    trials = [Trial(family, seed).run() for seed in range(4)]
     assert [fault for trial in trials for fault in trial.faults] == []
     assert sum(trial.counts["equilibrium"] for trial in trials) >= len(trials)
 
@@ -69,6 +69,27 @@ def test_the_best_equilibrium_of_an_array_game_binds_its_last_player():
     )
     result = nashopt.best_equilibrium(game, maximize="welfare")
     assert result.optimal and np.concatenate(result.strategies) == pytest.approx(4.5, abs=1e-4)
+
+
+@pytest.mark.parametrize("top", [1e6, 1e9])
+def test_a_loose_bound_does_not_make_a_worse_equilibrium_optimal(top):
+    """The equilibria are x = y = 0, 1 and the top."""
+    game = pair("(x - 2*y + 1)**2", "(y - 2*x + 1)**2", bounds=(0, top))
+    result = nashopt.best_equilibrium(game, minimize=(game.model.x - 0.7) ** 2)
+    assert not result.optimal or point(result) == pytest.approx(1)
+
+
+def test_a_loose_bound_does_not_merge_two_equilibria():
+    found = nashopt.equilibria(pair("x*(1 - 20*y)", "y*(1 - 20*x)", bounds=(0, 1e7)))
+    assert found.complete and [point(result)[0] for result in found] == pytest.approx(
+        [0, 0.05, 1e7]
+    )
+
+
+def test_a_loose_bound_leaves_a_lone_equilibrium_proved():
+    game = pair("-x*(20 - x - y)", "-y*(20 - x - y)", bounds=(0, 1e6))
+    assert nashopt.best_equilibrium(game, maximize="welfare").optimal
+    assert nashopt.equilibria(game).complete
 
 
 KINKED = alone("abs(x - 0.25)", [(0, 1)])

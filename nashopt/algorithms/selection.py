@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nashopt.algebra.evaluation import Evaluator
+from nashopt.algebra.calculus import substitute
+from nashopt.algebra.evaluation import ROUNDING, Evaluator
 from nashopt.algebra.formula import Array, variable
-from nashopt.algebra.matrices import largest_coefficient
+from nashopt.algebra.matrices import largest_coefficient, multiplied_out
 from nashopt.algebra.program import Program, Row
 from nashopt.algebra.writing import has_jump
 from nashopt.algorithms.feasible import feasible_start, master_box
@@ -16,7 +17,8 @@ from nashopt.algorithms.generalized.scaled import ScaledSystem
 from nashopt.algorithms.generalized.semismooth_newton import Newton
 from nashopt.algorithms.generalized.starts import Starts
 from nashopt.algorithms.quadratic.cuts import CutSearch
-from nashopt.algorithms.search import Search
+from nashopt.algorithms.quadratic.enumeration import enumerate_pure, proof_time
+from nashopt.algorithms.search import Listing, Search
 from nashopt.backends import Ipopt
 from nashopt.certificate.judge import certify
 from nashopt.certificate.subproblem import run_solver
@@ -34,6 +36,7 @@ from nashopt.status import Status
 _RELAXATIONS = (1e-1, 1e-3, 1e-5, 1e-8)
 _LOCAL_STARTS = 8
 _GAP = 1e-6
+_MOST_COARSENESS = 10
 _IPOPT = {"tol": 1e-13, "max_iter": 200}
 _TIGHT = 1e-6
 
@@ -60,14 +63,16 @@ class Selection:
         self._search, self._game = search, game
         self._common = bool(search.variational) and search.snapshot.has_shared
         self.best: Choice | None = None
-        self.bound, self._scale = -math.inf, 1.0
+        self.bound, self._scale, self._level = -math.inf, 1.0, 0.0
         self.doubt = ""
 
     @property
     def is_optimal(self) -> bool:
         if self.best is None:
             return False
-        return self.best.cost - self.bound <= 10 * _GAP * max(self._scale, abs(self.best.cost))
+        cost = self.best.cost
+        allowed = 10 * _GAP * max(self._scale, abs(cost - self._level)) + ROUNDING * abs(cost)
+        return cost - self.bound <= allowed
 
     def run(self) -> None:
         search, form = self._search, self._game.form
@@ -92,14 +97,15 @@ class Selection:
     def _search_globally(self, working: WorkingGame) -> None:
         search = self._search
         objective = working.restated(self._game.objective)
-        self._scale = largest_coefficient(objective)
+        self._scale, self._level = largest_coefficient(objective), objective.constant
         options = {"limits/absgap": _GAP, "numerics/feastol": 1e-8}
         loop = CutSearch(search, working, 100_000, options, variational=self._common)
-        loop.minimize(objective * (1 / self._scale))
+        loop.minimize(objective.with_constant(0.0) * (1 / self._scale))
+        bound = -math.inf
         try:
             while (verdict := loop.next_candidate()) is not None:
                 if not loop.doubt:
-                    self.bound = loop.bound * self._scale
+                    bound = self._level + loop.bound * self._scale
                 self._offer(verdict.point)
                 self._offer(_LocalProblem(self, working).on_active_set(verdict.point))
                 if self.best is not None:
@@ -110,6 +116,29 @@ class Selection:
             self.doubt = loop.doubt or search.limit or "SCIP's bound was not met"
         if loop.is_exhausted and not loop.doubt and not self._common:
             search.proof_of_absence = loop.proof()
+        if self.best is not None and self._is_coarse(working, self.best.x):
+            self._pick_from_list()
+        else:
+            self.bound = bound
+
+    def _is_coarse(self, working: WorkingGame, x: Array) -> bool:
+        """Whether loose bounds have scaled the objective down until SCIP's gap hides it near x."""
+        origin, units = working.origin.tolist(), working.fine_units(x).tolist()
+        near = substitute(self._game.objective, lambda j: (origin[j], units[j], j))
+        return self._scale > _MOST_COARSENESS * largest_coefficient(multiplied_out(near))
+
+    def _pick_from_list(self) -> None:
+        self.doubt = "the bounds are too wide for a proof; tighten them"
+        listing = Listing()
+        if len(self._game.design):
+            return
+        with proof_time(self._search):
+            enumerate_pure(self._search, listing)
+        for verdict in listing.verdicts:
+            self._offer(verdict.point)
+        if listing.is_exhaustive and not (listing.doubt or listing.has_continuum):
+            costs = [Evaluator(found.point)(self._game.objective) for found in listing.verdicts]
+            self.bound, self._scale = min(costs, default=-math.inf), 0.0
 
     def _search_locally(self) -> None:
         """From an equilibrium, relax complementarity and then tighten it, step by step."""

@@ -56,6 +56,10 @@ class WorkingGame:
     def unscaled(self, u: Array) -> Array:
         return np.asarray(self.origin + self.units * u)
 
+    def fine_units(self, x: Array) -> Array:
+        """The units, cut down where a loose bound has made them longer than the values in x."""
+        return np.minimum(self.units, np.maximum(_MODERATE_WIDTH, np.abs(x)))
+
     def restated(self, formula: Formula) -> Formula:
         return multiplied_out(substitute(formula, self._images.__getitem__))
 

@@ -89,6 +89,17 @@ def mixed_integer(rng):
     return _quadratic(rng, is_convex=False, shared=rng.integers(2), integer=0.5)
 
 
+def loose_bounds(rng):
+    """The first player is strictly concave, with bounds that stand for no bounds."""
+    game = _quadratic(rng, is_convex=rng.random() < 0.3)
+    own = game.blocks[0]
+    block = game.Q[np.ix_(own, own)]
+    game.Q[np.ix_(own, own)] = -block @ block.T / 2 - np.eye(len(own))
+    game.upper[own] = 10.0 ** rng.integers(2, 10)
+    game.lower[own] = -game.upper[own] * rng.integers(2)
+    return game
+
+
 _SHAPES = [
     lambda a, b, c: lambda x, y, f: (2 + a) * x / (x + y) - (1.2 + b) * x,
     lambda a, b, c: lambda x, y, f: (2 + a) * f.log(x + (1 + c) * y) - (2 + b) * x,
@@ -119,5 +130,6 @@ FAMILIES = {
         integer,
         mixed_integer,
         nonlinear,
+        loose_bounds,
     )
 }

@@ -6,18 +6,18 @@ import pyomo.environ as pyo
 import nashopt
 from audit.oracles import Curves, Row, Tables
 
-CHANGES = ("order", "payoffs", "variables", "constraints", "redundant", "pyomo")
+CHANGES = ("order", "payoffs", "variables", "origin", "constraints", "redundant", "pyomo")
 
 
 class Statement:
-    """`game` has the variables `units`·x, and the objectives `factors`·payoff + `constants`."""
+    """`game` has variables `units`·(x + `origin`) and payoffs `factors`·payoff + `constants`."""
 
     def __init__(self, oracle, changes=(), rng=None):
         self.oracle, self.changes = oracle, set(changes)
         count, self.rows = len(oracle.players), list(oracle.rows)
         self.order, self.blocks = list(oracle.players), oracle.blocks
         self.factors, self.constants, self.sign = np.ones(count), np.zeros(count), 1
-        self.units = np.ones(oracle.size)
+        self.units, self.origin = np.ones(oracle.size), np.zeros(oracle.size)
         if "order" in changes:
             self.order = np.roll(self.order, rng.integers(1, count)).tolist()
             self.blocks = [rng.permutation(own) for own in oracle.blocks]
@@ -27,6 +27,8 @@ class Statement:
             self.sign = 1 if isinstance(oracle, Tables) else int(rng.choice([-1, 1]))
         if "variables" in changes:
             self.units = np.where(oracle.integer, 1.0, 10 ** rng.uniform(-4, 4, oracle.size))
+        if "origin" in changes:
+            self.origin = np.round(rng.uniform(-1, 1, oracle.size) * 10 ** rng.uniform(0, 3))
         if "redundant" in changes:
             self.rows.append(self._redundant_row(rng))
         self.weights = np.ones(len(self.rows) + 1)
@@ -39,12 +41,12 @@ class Statement:
             self.game = self._as_tables() if isinstance(oracle, Tables) else self._as_arrays()
 
     def strategies(self, x):
-        return [(self.units * x)[self.blocks[i]] for i in self.order]
+        return [(self.units * (x + self.origin))[self.blocks[i]] for i in self.order]
 
     def profile(self, strategies):
         x = np.zeros(self.oracle.size)
         x[self.columns] = np.concatenate(strategies)
-        return x / self.units
+        return x / self.units - self.origin
 
     def by_player(self, values):
         """Payoff differences, in the oracle's order and units."""
@@ -66,7 +68,8 @@ class Statement:
         oracle = self.oracle
         if isinstance(oracle, Tables):
             return bool(self.changes - {"order", "payoffs"})
-        return "pyomo" in self.changes or isinstance(oracle, Curves) or oracle.integer.any()
+        is_beyond_arrays = isinstance(oracle, Curves) or oracle.integer.any()
+        return is_beyond_arrays or bool(self.changes & {"pyomo", "origin"})
 
     def _as_tables(self):
         oracle, place = self.oracle, np.argsort(self.order).tolist()
@@ -107,7 +110,7 @@ class Statement:
 
     def _as_pyomo(self):
         oracle, m = self.oracle, pyo.ConcreteModel()
-        spans = (self.units * [oracle.lower, oracle.upper]).T.tolist()
+        spans = (self.units * (self.origin + np.array([oracle.lower, oracle.upper]))).T.tolist()
         m.x = pyo.Var(
             range(oracle.size),
             bounds=lambda m, j: tuple(spans[j]),
@@ -115,7 +118,7 @@ class Statement:
         )
         m.rows, game = pyo.ConstraintList(), nashopt.Game(m)
         x = np.array([m.x[j] / unit for j, unit in enumerate(self.units.tolist())], dtype=object)
-        stated = []
+        x, stated = x - self.origin, []
         for row, weight in zip(self.rows, self.weights.tolist(), strict=False):
             body, side = weight * (row.normal @ x), float(weight * row.side)
             stated.append((m.rows.add(body == side if row.is_equality else body <= side), row))

@@ -1,7 +1,7 @@
 """All pure equilibria: by running the master problem of `cuts` dry, and from many starts."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -58,14 +58,23 @@ def enumerate_pure(search: Search, listing: Listing, known: Iterable[Array] = ()
         return
     if not is_exact:
         _sample(collector)
+    with proof_time(search):
+        _exhaust(collector)
+    if not (listing.is_exhaustive or listing.doubt):
+        listing.doubt = "SCIP did not finish the proof in time"
+
+
+@contextmanager
+def proof_time(search: Search) -> Iterator[None]:
+    """End the block quietly when the user's time is up, or else after `_PROOF_SECONDS`."""
     deadline = search.deadline
     if deadline.remaining == np.inf:
         search.deadline = Deadline(_PROOF_SECONDS)
-    with suppress(OutOfTime):
-        _exhaust(collector)
-    if search.deadline.passed and not listing.is_exhaustive:
-        listing.doubt = "SCIP did not finish the proof in time"
-    search.deadline = deadline
+    try:
+        with suppress(OutOfTime):
+            yield
+    finally:
+        search.deadline = deadline
 
 
 class _Collector:
@@ -122,7 +131,28 @@ def _exhaust(collector: _Collector) -> None:
             loop.master.exclude_active_set(u, _TIGHT, RADIUS)
             continue
         loop.master.exclude(u, RADIUS)
-    listing.is_exhaustive, listing.doubt = loop.is_exhausted, loop.doubt
+    listing.doubt = loop.doubt
+    listing.is_exhaustive = loop.is_exhausted and _look_closer(collector)
+
+
+def _look_closer(collector: _Collector) -> bool:
+    """Search again where loose bounds made an excluded neighbourhood wide. Tell if that ended."""
+    search, listing, working = collector.search, collector.listing, collector.working
+    low, high = working.unscaled(np.array(working.box).T)
+    for x in map(working.unscaled, collector.seen):
+        is_coarse = working.fine_units(x) < working.units
+        if listing.doubt or listing.has_continuum or not is_coarse.any():
+            continue
+        # One repeat widens a neighbourhood tenfold, and a second leaves a doubt.
+        reach = np.where(is_coarse, 20 * RADIUS * working.units, np.inf)
+        box = np.column_stack([np.maximum(low, x - reach), np.minimum(high, x + reach)])
+        closer = _Collector(search, listing, WorkingGame(search.snapshot.form, box.tolist()))
+        closer.seen = [closer.working.scaled(verdict.point) for verdict in listing.verdicts]
+        _exhaust(closer)
+        is_exhausted, listing.is_exhaustive = listing.is_exhaustive, False
+        if not is_exhausted:
+            return False
+    return True
 
 
 def _sample(collector: _Collector) -> None:
