@@ -75,6 +75,7 @@ def bad_files(size: int) -> Iterator[tuple[str, str, str | bytes]]:
     yield "g.csv", "endless lines", repeated("a,b\n")
     yield "g.csv", "short words", lines("a,b\n")
     yield "g.csv", "wide rows of words", repeated("a," * 50_000 + "1\n")
+    yield "g.csv", "a log", lines("2024-01-02,ann,17,ok,3.5\n")
     yield "g.csv", "a data set", lines("2024-01-02,ann,17,ok,3.5," * 3 + "done\n")
     yield (
         "g.csv",
@@ -87,7 +88,7 @@ def bad_files(size: int) -> Iterator[tuple[str, str, str | bytes]]:
     yield "g.csv", "comments", lines("# " + "no, " * 20 + "\n")
     yield "g.csv", "late: one matrix", repeated("0.123456," * 999 + "1\n")
     yield "g.csv", "late: one column", lines("123\n")
-    yield "g.csv", "late: a log", lines("2024-01-02,ann,17,ok,3.5\n")
+    yield "g.csv", "late: rows of a label and numbers", lines("ann,17,3.5\n")
     yield "g.json", "records", "[" + repeated('{"a":1},') + "1]"
     yield "g.json", "empty lists", '{"B": 1, "A": [' + repeated("[],", MOST_LISTS - 9) + "1]}"
     yield "g.json", "words as payoffs", '{"B": 1, "A": [' + repeated('"x",') + "1]}"

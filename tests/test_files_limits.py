@@ -33,6 +33,7 @@ FLAGS = {
 JUNK = [
     ("g.csv", "", "a,b\n", 10**6, "too many lines for a table"),
     ("g.csv", "", "ann,17,ok\n", MOST_LINES, "line 100: this is no table of payoffs"),
+    ("g.csv", "", "ann,17,ok,3.5\n", MOST_LINES, "this one has 'ok'"),
     ("g.csv", "", "1,2\n3\n", MOST_LINES // 2, "line 100: this is no table of payoffs"),
     ("g.csv", "", "a," * 1000 + "1\n", 1000, "this one has 'a'"),
     ("g.csv", "", ",", 4 * 10**6, "line 1: too many cells"),
@@ -44,6 +45,7 @@ JUNK = [
     ("p.json", "[", "[],", MOST_LISTS, "too many lists"),
     ("p.json", "[[1], [" + "1" * 10**5 + "]]", "", 0, "a number's limit is 1,000"),
     ("p.json", "[[1], [1e999999999]]", "", 0, "entry [1][0]: '1e999999999' has an exponent"),
+    ("p.json", "[[1], []]", "", 0, "entry [1] is empty"),
     ("p.json", '[["1/0"], [1]]', "", 0, "divides by zero"),
     ("p.json", "[[1], [1, 2]]", "", 0, "'firm 2' needs 1 value"),
     ("m.sol", "", "ab\n", 10**6, "line 1: 'ab' is not a name and a value"),
@@ -83,6 +85,8 @@ def test_a_large_table_with_titles_and_labels_passes_the_screen(tmp_path):
     A = np.arange(200 * 400).reshape(200, 400)
     rows = "".join(f"r{k}," + ",".join(map(str, row)) + "\n" for k, row in enumerate(A))
     (file := tmp_path / "g.csv").write_text("A title\n" * 40 + labels + rows + labels + rows)
+    assert np.array_equal(nashopt.read(file).B, A)
+    file.write_text("".join(f"{line},{line.upper()}\n" for line in (labels + rows).splitlines()))
     assert np.array_equal(nashopt.read(file).B, A)
 
 

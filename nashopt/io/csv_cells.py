@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
@@ -49,6 +50,10 @@ class Row:
 
 def is_payoff(cell: str) -> bool:
     return bool(_PAYOFF.fullmatch(cell))
+
+
+def folded(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".:")
 
 
 def read_rows(text: str) -> tuple[list[Row], str]:
@@ -101,15 +106,11 @@ def _lines(text: str, delimiter: str) -> Iterator[str]:
 
 
 def _screened(rows: Iterator[Row]) -> Iterator[Row]:
-    """The first rows, unless they already show that the file is something else.
-
-    Apart from titles and headers, rows have one length and few labels, and end in a payoff.
-    """
+    """The first rows, unless they already show that the file is something else."""
     strays, width = 0.0, 0
     for row in islice(rows, _SCREENED_ROWS):
-        words = (cell for cell in row.cells if cell and not is_payoff(cell))
-        word = next(islice(words, _MOST_LABELS, None), "")
-        if word or len(row.cells) != width or not is_payoff(row.cells[-1]):
+        word = _stray_word(row)
+        if word or len(row.cells) != width:
             # A wide row weighs more, since it takes longer to read.
             strays += 1 + 10 * len(row.cells) / MOST_LINES
         if strays > _MOST_STRAYS:
@@ -119,6 +120,16 @@ def _screened(rows: Iterator[Row]) -> Iterator[Row]:
             )
         width = len(row.cells)
         yield row
+
+
+def _stray_word(row: Row) -> str | None:
+    """A row of payoffs has few words, ends in a payoff, and has one label for both matrices."""
+    cells = row.cells
+    places = (k for k, cell in enumerate(cells) if cell and not is_payoff(cell))
+    words = list(islice(places, _MOST_LABELS + 1))
+    labels = {folded(cells[k]) for k in words if NUMBER.fullmatch(row.cell(k + 1))}
+    is_stray = len(words) > _MOST_LABELS or len(cells) - 1 in words or len(labels) > 1
+    return cells[words[-1]] if is_stray else None
 
 
 def _delimiter(sample: str) -> str:

@@ -4,12 +4,11 @@ There is one table of pairs, or two matrices of one shape. A layout with two rea
 """
 
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
 from nashopt.errors import InputError
-from nashopt.io.csv_cells import NUMBER, PAIR, Row, is_payoff, trimmed
+from nashopt.io.csv_cells import NUMBER, PAIR, Row, folded, is_payoff, trimmed
 from nashopt.io.encoding import quoted
 from nashopt.io.limits import payoff_count
 
@@ -119,16 +118,12 @@ def _matrices(rows: list[Row]) -> list[Table]:
         (first.column_labels, second.column_labels),
     ):
         for ours, theirs in zip(own or (), other or (), strict=False):
-            if _folded(ours) != _folded(theirs):
+            if folded(ours) != folded(theirs):
                 raise InputError(
                     f"line {second.body[0].line}: the second matrix has the label {quoted(theirs)} "
                     f"where the first has {quoted(ours)}; both need the same labels, in order"
                 )
     return [first, second]
-
-
-def _folded(label: str) -> str:
-    return unicodedata.normalize("NFKC", label).casefold().rstrip(".:")
 
 
 def _check_first_row(first: Table, second: Table) -> None:

@@ -1,7 +1,8 @@
 """Points given on the command line: JSON text, or a file that holds it."""
 
+from bisect import bisect_right
 from functools import partial
-from itertools import islice
+from itertools import accumulate, chain, islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -54,14 +55,20 @@ def _strategies(text: str) -> list[Any]:
         data = data["strategies"]
     if not isinstance(data, list):
         raise InputError("expected one list per player, such as [[1, 0], [0.5, 0.5]]")
+    if [] in data:
+        raise InputError(f"entry [{data.index([])}] is empty")
+    check_count(len(data), "players", MOST_STRATEGIES)
     parts = [part if isinstance(part, list) else [part] for part in data]
-    check_count(max(len(parts), sum(map(len, parts))), "values", MOST_STRATEGIES)
-    return [_values(words, i) for i, words in enumerate(parts)]
+    starts = list(accumulate(map(len, parts), initial=0))
+    check_count(starts[-1], "values", MOST_STRATEGIES)
+    values = _values(list(chain.from_iterable(parts)), starts)
+    return [values[start:end] for start, end in pairwise(starts)]
 
 
-def _values(words: list[Any], player: int) -> list[float]:
+def _values(words: list[Any], starts: list[int]) -> list[float]:
     def place(k: int) -> str:
-        return f"entry [{player}][{k}]"
+        player = bisect_right(starts, k) - 1
+        return f"entry [{player}][{k - starts[player]}]"
 
     for k, word in enumerate(words):
         if not isinstance(word, str):
