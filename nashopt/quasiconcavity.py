@@ -11,7 +11,7 @@ from nashopt.algebra.formula import Array
 from nashopt.algorithms.feasible import bounded_box, feasible_start
 from nashopt.algorithms.quadratic.quasiconcavity import PlayerCheck
 from nashopt.algorithms.search import Search
-from nashopt.errors import UnsupportedError
+from nashopt.errors import UnsupportedError, printable
 from nashopt.games.base import BaseGame
 from nashopt.games.extent import evident_box
 from nashopt.games.quadratic_view import why_not_one_set, why_not_quadratic
@@ -20,7 +20,6 @@ from nashopt.reformulations.cones import Cones
 from nashopt.running import OutOfTime
 from nashopt.sequences import FixedSequence
 from nashopt.solve import open_search
-from nashopt.text import printable
 
 _DEFAULT_SECONDS = 60.0
 

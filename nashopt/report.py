@@ -14,8 +14,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from nashopt.errors import listing
-from nashopt.text import number, printable, strategy_text
+from nashopt.errors import listing, printable
+from nashopt.text import number, strategy_text
 
 if TYPE_CHECKING:
     from nashopt.enumeration import Equilibria

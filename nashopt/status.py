@@ -4,6 +4,8 @@ from enum import StrEnum
 
 
 class Status(StrEnum):
+    """What is proved about a game or a point."""
+
     EQUILIBRIUM = "equilibrium"
     """Feasible, and proved that no player gains more than the threshold by any deviation."""
     LOCAL_EQUILIBRIUM = "local_equilibrium"

@@ -4,13 +4,8 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from nashopt.certificate.verdict import Regret, Verdict
-from nashopt.errors import listing
+from nashopt.errors import listing, printable
 from nashopt.status import Status
-
-
-def printable(text: str) -> str:
-    """The text with its control characters escaped, so that a name cannot steer a terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def number(value: float, digits: int = 8) -> str:

@@ -260,3 +260,9 @@ def test_the_exceptions_are_one_family():
     assert issubclass(nashopt.InputError, nashopt.NashoptError)
     assert issubclass(nashopt.InputError, ValueError)
     assert issubclass(nashopt.SolverError, nashopt.NashoptError)
+
+
+def test_a_name_in_an_error_cannot_steer_a_terminal():
+    with pytest.raises(nashopt.InputError) as raised:
+        nashopt.read("\x1b[2Jmissing.json")
+    assert "\x1b" not in str(raised.value) and "\\x1b[2Jmissing" in str(raised.value)

@@ -12,10 +12,9 @@ import click
 from nashopt.backends.quiet import output_to_stderr
 from nashopt.batch.table import Batch, Failure
 from nashopt.enumeration import Equilibria
-from nashopt.errors import InputError, NashoptError
+from nashopt.errors import InputError, NashoptError, printable
 from nashopt.result import Result
 from nashopt.status import Status
-from nashopt.text import printable
 
 _PROVED = (Status.EQUILIBRIUM, Status.NO_EQUILIBRIUM, Status.INFEASIBLE)
 _UNPROVED, _BAD_INPUT = 1, 2

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from nashopt.algebra.formula import Array, Mask
-from nashopt.errors import InputError, listing
+from nashopt.errors import InputError, listing, printable
 from nashopt.games.components import values_of
 from nashopt.games.validation import finite_array, numeric_array
 from nashopt.result import FORMAT_VERSION, plain
-from nashopt.text import number, printable
+from nashopt.text import number
 
 
 class Status(StrEnum):

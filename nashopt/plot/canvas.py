@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from nashopt.errors import InputError, NashoptError
-from nashopt.text import printable
+from nashopt.errors import InputError, NashoptError, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
