@@ -19,6 +19,11 @@ from nashopt.backends.interrupts import is_importing, modules_on_stack
 
 _STOPPABLE = (
     "nashopt.algebra.",
+    "nashopt.algorithms.finishing",
+    "nashopt.algorithms.finite.exact",
+    "nashopt.algorithms.finite.kernel",
+    "nashopt.algorithms.finite.support",
+    "nashopt.algorithms.linear",
     "nashopt.backends.compiled",
     "nashopt.backends.derivatives",
     "nashopt.backends.scip_loading",

@@ -237,3 +237,12 @@ def test_compare_takes_option_files(tmp_path):
     A = generators.bimatrix(6).matrices[0, 1]
     table = nashopt.compare(nashopt.BimatrixGame(A, -A), "minimax", option_files=path)
     assert "Iteration limit" in table[0].result.message
+
+
+def test_an_iterate_outside_its_bounds_is_moved_inside(monkeypatch):
+    def run(search):
+        search.record(np.array([7.0, 0.5]))
+
+    monkeypatch.setitem(METHODS, "mock", Method(run, lambda snapshot: None))
+    result = nashopt.solve(generators.quadratic(2, 1), "mock", time_limit=0)
+    assert (result.status, result.strategies) == ("limit", [1, 0.5])

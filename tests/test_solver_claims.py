@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import cyipopt
 import highspy
+import numpy as np
 import pyomo.environ as pyo
 import pyscipopt
 import pytest
@@ -154,3 +155,13 @@ def test_broken_solvers_complete_no_list_and_prove_no_best(broken):
     assert not nashopt.equilibria(game).complete
     assert nashopt.best_equilibrium(game, maximize="welfare").status == "limit"
     assert not nashopt.best_equilibrium(generators.bimatrix(4), maximize="welfare").optimal
+
+
+def test_a_qp_that_was_stopped_halfway_can_be_solved_again():
+    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
+    m.x, m.rows = pyo.Var(range(1500), bounds=(0, 1)), pyo.ConstraintList()
+    for columns in rng.integers(0, 1500, (1500, 8)).tolist():
+        m.rows.add(sum(rng.uniform(0.1, 1) * m.x[j] for j in columns) <= 1)
+    m.cost = pyo.Objective(expr=sum(x**2 - rng.uniform(1, 2) * x for x in m.x.values()))
+    backend = Highs(m)
+    assert Stop.FAILED not in [backend.solve(seconds).stop for seconds in (0, 0.3, 0.3)]

@@ -128,6 +128,8 @@ class Search(Run):
         if self._unjudged is None and self.best is not None:
             return self.best
         point = self.default_start() if self._unjudged is None else self._unjudged
+        if self.limit in (TIME_LIMIT, CTRL_C) and self.snapshot.finite is None:
+            point = np.clip(point, *self.snapshot.bounds)  # Newton's iterates need not be inside.
         self._last_look(point)
         return self.best or unjudged(self.snapshot, point)
 

@@ -36,6 +36,7 @@ _STOPS = {
 _WITH_BOUND = (Stop.OPTIMAL, Stop.TIME_LIMIT, Stop.OTHER_LIMIT)
 _DEFAULTS = {"mip_rel_gap": 0.0, "small_matrix_value": 1e-12, "qp_allow_hot_start": True}
 _SLOPE_ERROR = 1e-6
+_BRIEF_SECONDS = 0.25
 _ERROR = -1
 _FEASIBLE = 2
 _TRIANGULAR = 1
@@ -58,7 +59,8 @@ class Highs(Backend):
         self._regularization: float = self._solver.getOptionValue("qp_regularization_value")[1]
         self._zero: float = self._solver.getOptionValue("small_matrix_value")[1]
         self._cutoff: float = self._solver.getOptionValue("objective_bound")[1]
-        self._has_tiny_entries = False
+        self._has_tiny_entries = self._is_slow = False
+        self._brief_size = BRIEF_SIZE
         self._loaded: Reading | None = None
         self._qp_start: tuple[Any, Any] | None = None
         self._curvature: dict[tuple[int, int], float] = {}
@@ -93,8 +95,9 @@ class Highs(Backend):
         spent = 0.0 if is_integer else solver.getRunTime()
         solver.setOptionValue("time_limit", spent + min(deadline.remaining, self._own_time_limit))
         ctrl_c, self._qp_start = CtrlC(holds=True), None
+        size, began = program.size + len(program.rows), deadline.elapsed
         try:
-            if is_integer or program.size + len(program.rows) > BRIEF_SIZE:
+            if is_integer or size > self._brief_size:
                 run_stoppably(solver, ctrl_c, deadline)
             else:
                 solver.run()
@@ -104,6 +107,10 @@ class Highs(Backend):
 
         status, solution = solver.getModelStatus(), solver.getSolution()
         stop = Stop.INTERRUPTED if ctrl_c.is_pressed else _STOPS.get(status.name, Stop.FAILED)
+        if size > BRIEF_SIZE:
+            # Listening for Ctrl-C would slow a loop of quick solves by a third.
+            self._is_slow |= deadline.elapsed - began > _BRIEF_SECONDS
+            self._brief_size = 2 * size if stop is Stop.OPTIMAL and not self._is_slow else 0
         if self._curvature and stop is Stop.OPTIMAL:
             self._qp_start = solution, solver.getBasis()
         is_late = stop is Stop.TIME_LIMIT
@@ -113,6 +120,9 @@ class Highs(Backend):
             return Outcome(stop, message, point, optimum, lambda: np.array(solution.row_dual))
         info, bound = solver.getInfo(), -math.inf
         has_point = stop is Stop.OPTIMAL or info.primal_solution_status == _FEASIBLE
+        if self._curvature:
+            # The next solve would start from this one's unfinished basis, and fail.
+            solver.clearSolver()
         if is_integer and _STOPS.get(status.name) in _WITH_BOUND:
             bound = info.mip_dual_bound if info.valid and info.mip_node_count >= 0 else bound
         if is_integer and (cutoff := self._cutoff) < math.inf:
