@@ -13,7 +13,7 @@ from nashopt.backends.base import tuned
 from nashopt.certificate.judge import certify
 from nashopt.certificate.verdict import Verdict
 from nashopt.clock import Deadline, checked_time_limit
-from nashopt.errors import InputError
+from nashopt.errors import InputError, printable
 from nashopt.games.base import BaseGame
 from nashopt.games.snapshot import Snapshot
 from nashopt.io.option_files import read_option_files
@@ -161,7 +161,8 @@ def concluded_result(search: Search, verdict: Verdict, *, is_missed: bool = Fals
     status, message = _claim(search, verdict, is_missed=is_missed)
     proof = search.proof_of_absence if status is Status.NO_EQUILIBRIUM else None
     result = certified_result(search, verdict)
-    return replace(result, status=status, message=message, lower_bound=proof[1] if proof else None)
+    bound = proof[1] if proof else None
+    return replace(result, status=status, message=printable(message), lower_bound=bound)
 
 
 def verify(

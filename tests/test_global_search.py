@@ -58,9 +58,16 @@ def test_it_goes_on_where_local_search_and_a_poor_grid_stop():
     stuck = [
         game
         for game in (generators.bimatrix(6, seed=seed) for seed in range(12))
-        if solve(game, "global_search", refine=False, **poor).status == "not_equilibrium"
+        if solve(game, "global_search", rounds=1, **poor).status == "not_equilibrium"
     ]
     assert stuck and all(solved(game, **poor).counts["refinements"] for game in stuck)
+
+
+def test_one_round_is_the_papers_search_and_none_is_the_local_one():
+    for seed in range(12):
+        game = generators.bimatrix(6, seed=seed)
+        assert "refinements" not in solve(game, "global_search", rounds=1, points=1).counts
+        assert solve(game, "global_search", rounds=0).counts["local_searches"] == 1
 
 
 def test_the_seed_fixes_the_run():

@@ -30,11 +30,11 @@ def solved(game, method="pivoting", **options):
     return result
 
 
-@pytest.mark.parametrize("restart", [True, False])
+@pytest.mark.parametrize("short_paths", [True, False])
 @settings(seeded, max_examples=150)
 @given(game=games | tied_games)
-def test_small_games_with_ties_duplicates_and_thin_shapes(game, restart):
-    solved(game, restart=restart)
+def test_small_games_with_ties_duplicates_and_thin_shapes(game, short_paths):
+    solved(game, short_paths=short_paths)
 
 
 @pytest.mark.parametrize("exact", [False, True])
@@ -153,6 +153,14 @@ def test_general_games_of_several_players(seed, method):
     assert (
         result.status == "equilibrium" and tensor_regrets(tensors, result.strategies).max() < 1e-7
     )
+
+
+@settings(seeded, max_examples=40)
+@given(game=games | tied_games)
+def test_logit_takes_bimatrix_and_polymatrix_games(game):
+    result = solve(game, "logit")
+    assert (result.status, result.method) == ("equilibrium", "logit")
+    assert tensor_regrets(tensors_of(game), result.strategies).max() < 1e-7
 
 
 def test_a_three_way_term_is_not_taken_for_pairwise():

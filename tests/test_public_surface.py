@@ -39,7 +39,8 @@ def members(name, kind):
     for member in {key for base in own for key in vars(base) if key[0] != "_"}:
         yield f"{name}.{member}"
         if inspect.isroutine(value := getattr(kind, member)) and callable(value):
-            yield from parameters(f"{name}.{member}", value, skip=inspect.isfunction(value))
+            takes_self = inspect.isfunction(inspect.getattr_static(kind, member))
+            yield from parameters(f"{name}.{member}", value, skip=takes_self)
 
 
 def surface():

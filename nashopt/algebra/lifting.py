@@ -25,7 +25,8 @@ def without_kinks(program: Program) -> Program:
     arguments: list[Formula] = []
 
     def lifted(formula: Formula, sign: float) -> Formula:
-        kept, added = [], []
+        kept: list[tuple[float, Atom]] = []
+        added = []
         for weight, atom in formula.atoms:
             if isinstance(atom, Call) and atom.function == "abs" and sign * weight > 0:
                 added.append(variable(program.size + len(arguments)) * weight)

@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterable, Iterator, Sequence
-from itertools import cycle
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from itertools import count, cycle
 
 from nashopt.algebra.formula import Array
 from nashopt.running import Run
@@ -67,6 +67,29 @@ def global_search(
         if failures == len(gammas):
             break
     return centre
+
+
+def search_in_rounds(
+    landscape: Landscape,
+    centre: Array,
+    plan: Callable[[Array, int], tuple[Sequence[float], float]],
+    rounds: float,
+    run: Run,
+) -> Iterator[Array]:
+    """`global_search` on one grid after another, until `rounds` in a row bring nothing.
+
+    A search ends with a pass that brings nothing, so its grid is the first of such a row.
+
+    Args:
+        plan: the grid and ν, from the current point and the number of the round.
+    """
+    idle = 0
+    for number in count():
+        if idle >= rounds:
+            return
+        before = centre
+        centre = yield from global_search(landscape, centre, *plan(centre, number), run)
+        idle = idle + 1 if centre is before else 1
 
 
 def _improve(

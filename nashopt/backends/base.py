@@ -85,6 +85,7 @@ class Solution:
 
     @cached_property
     def objective(self) -> float | None:
+        """The objective's value at the point, or None without a point."""
         if self.values is None:
             return None
         return self._reading.sign * Evaluator(self.values)(self._reading.program.objective)

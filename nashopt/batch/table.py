@@ -24,11 +24,13 @@ class Failure:
 
     @property
     def message(self) -> str:
+        """The cause, in words."""
         if isinstance(self.error, NashoptError):
             return str(self.error)
         return f"{type(self.error).__name__}: {self.error}".removesuffix(": ")
 
     def to_dict(self) -> dict[str, Any]:
+        """The status and the message, as plain data for JSON."""
         return {"format_version": FORMAT_VERSION, "status": self.status, "message": self.message}
 
     def __getattr__(self, name: str) -> NoReturn:

@@ -47,7 +47,7 @@ def minimize(
     q: int = 2,
     nu: float | None = None,
     level_problem: bool = False,
-    rounds: int = 3,
+    rounds: int = 4,
     polish: bool = True,
     time_limit: float | None = None,
     seed: int | None = 0,

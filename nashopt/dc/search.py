@@ -4,11 +4,10 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
 from typing import Any
 
 from nashopt.algebra.formula import Array
-from nashopt.algorithms.global_search import Landscape, global_search
+from nashopt.algorithms.global_search import Landscape, search_in_rounds
 from nashopt.clock import Deadline, checked_time_limit
 from nashopt.dc.result import Status
 from nashopt.options import checked_count, checked_maybe
@@ -75,18 +74,12 @@ class Hunt(Run):
     def explore(self, terrain: Terrain, start: Array, rounds: int, nu: float = math.inf) -> None:
         """Search until this many rounds in a row bring no improvement; with 0, only locally."""
         self.counts["iterations"] += 1
-        centre, failures = terrain.local_search(start), 0
-        for round_number in count():
-            if failures >= rounds:
-                return
-            points = global_search(terrain, centre, terrain.grid(centre, round_number), nu, self)
-            before = centre
-            try:
-                while True:
-                    next(points)
-            except StopIteration as end:
-                centre = end.value
-            failures = failures + 1 if centre is before else 0
+
+        def plan(centre: Array, number: int) -> tuple[Sequence[float], float]:
+            return terrain.grid(centre, number), nu
+
+        for _ in search_in_rounds(terrain, terrain.local_search(start), plan, rounds, self):
+            pass  # The terrain offers each point that it reaches.
 
     def summary(self) -> dict[str, Any]:
         """The fields that all results share."""

@@ -37,6 +37,7 @@ class ArrayGame(BaseGame):
 
     @property
     def strategy_names(self) -> tuple[tuple[str, ...], ...]:
+        """The names of each player's strategies or variables."""
         return self._strategy_names
 
     def __repr__(self) -> str:

@@ -36,7 +36,8 @@ class Structure:
 class BaseGame(ABC):
     @property
     @abstractmethod
-    def player_names(self) -> tuple[str, ...]: ...
+    def player_names(self) -> tuple[str, ...]:
+        """The players' names, in the order that results use."""
 
     @abstractmethod
     def to_pyomo(self) -> Game:

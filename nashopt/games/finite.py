@@ -132,6 +132,7 @@ class PolymatrixGame(FiniteGame):
 
     @property
     def matrices(self) -> Mapping[tuple[int, int], Array]:
+        """Player i's payoffs against j, for each pair (i, j), with i's strategies in rows."""
         return MappingProxyType(self._matrices)
 
     def _label(self, pair: tuple[int, int], names: tuple[str, ...]) -> str:
@@ -212,10 +213,12 @@ class BimatrixGame(PolymatrixGame):
 
     @property
     def A(self) -> Array:
+        """The row player's payoffs, m×n."""
         return self._matrices[0, 1]
 
     @property
     def B(self) -> Array:
+        """The column player's payoffs, m×n."""
         return self._matrices[1, 0].T
 
     def _label(self, pair: tuple[int, int], names: tuple[str, ...]) -> str:
@@ -257,6 +260,7 @@ class NormalFormGame(FiniteGame):
 
     @property
     def tensors(self) -> tuple[Array, ...]:
+        """Each player's payoffs, with one axis per player."""
         return self._tensors
 
     def _pure_payoffs(self, player: int, strategies: Sequence[Array]) -> tuple[float, Array]:

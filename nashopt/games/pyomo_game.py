@@ -45,6 +45,7 @@ class Game(BaseGame):
 
     @property
     def model(self) -> Any:
+        """The Pyomo model that was given, not a copy."""
         return self._model
 
     @property

@@ -46,7 +46,8 @@ class PointSets:
 
     def first_planes(self, count: int) -> Array:
         """(4.9): the first points of B are the normals."""
-        return np.c_[np.resize(self.B[:, :-1], (count, self.width - 1)), np.zeros(count)]
+        normals = np.resize(self.B[:, :-1], (count, self.width - 1))
+        return np.column_stack([normals, np.zeros(count)])
 
     def sides(self, points: Array, planes: Array) -> Array:
         """v^p·x − μ_p, by point and plane."""

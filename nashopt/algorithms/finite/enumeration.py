@@ -14,7 +14,7 @@ from nashopt.algorithms.quadratic.enumeration import enumerate_pure
 from nashopt.algorithms.search import Listing, Search
 from nashopt.certificate.exact import certify_exactly
 from nashopt.certificate.verdict import Verdict
-from nashopt.games.finite import NormalFormGame, PolymatrixGame
+from nashopt.games.finite import PolymatrixGame
 from nashopt.games.rational import fractions_of
 from nashopt.status import Status
 
@@ -42,7 +42,6 @@ def enumerate_finite(search: Search, listing: Listing, *, exact: bool, pure: boo
         if polymatrix is not None:
             more = (x.astype(float) for x in _path_ends(search, polymatrix))
         else:
-            assert isinstance(game, NormalFormGame)
             more = (x for x in islice(logit_ends(game, search), _PATHS // 4) if x is not None)
         try:
             enumerate_pure(search, listing, known=chain(points, more))

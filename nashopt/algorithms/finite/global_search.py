@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import count, islice
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from nashopt.algorithms.finite.landscape import DIRECTIONS, GameLandscape
 from nashopt.algorithms.finite.mountain_climbing import PROCEDURES
 from nashopt.algorithms.finite.support import EXACT, polish
 from nashopt.algorithms.finite.units import PAPER_SPREAD, normalized
-from nashopt.algorithms.global_search import global_search as search_levels
+from nashopt.algorithms.global_search import search_in_rounds
 from nashopt.algorithms.search import Search
 from nashopt.errors import InputError
 from nashopt.games.stacked import StackedGame
@@ -32,7 +32,7 @@ def global_search(
     directions: Sequence[str] | str = DIRECTIONS,
     points: int | None = 10,
     procedure: str = "x",
-    refine: bool = True,
+    rounds: int | None = None,
     max_iterations: int = 10_000,
 ) -> None:
     """Climb from points on level surfaces of h, until Φ reaches its known maximum 0.
@@ -44,14 +44,16 @@ def global_search(
         directions: some of "dir1", "dir2" and "dir3".
         points: how many directions of each set to draw for one γ; None takes them all.
         procedure: "x" solves for the first player's strategy last, and "y" solves for it first.
-        refine: where the paper's search stops short of 0, go on with other grids and directions.
+        rounds: stop after this many γ grids in a row bring nothing; 0 is the local search alone.
+            The first grid is the paper's, and later ones draw other levels and directions.
         max_iterations: the most local searches.
     """
     q, nu = checked_count("q", q, least=1), checked_positive("nu", nu, or_zero=True)
     listed = [directions] if isinstance(directions, str) else as_list(directions, "directions")
     if not listed:
         raise InputError(f"directions must name some of {', '.join(DIRECTIONS)}")
-    ascending, refine = checked_switch("ascending", ascending), checked_switch("refine", refine)
+    ascending = checked_switch("ascending", ascending)
+    idle_rounds = math.inf if rounds is None else checked_count("rounds", rounds)
     max_iterations = checked_count("max_iterations", max_iterations)
     assert search.snapshot.polymatrix is not None
     landscape = GameLandscape(
@@ -64,7 +66,7 @@ def global_search(
     judge = _Judge(search)
     if judge.is_done(landscape.game.on_simplices(search.default_start())):
         return
-    critical_points = _critical_points(landscape, search, q, nu, ascending, refine)
+    critical_points = _critical_points(landscape, search, q, nu, ascending, idle_rounds)
     for sigma in islice(critical_points, max_iterations):
         if judge.is_done(sigma[: landscape.game.size]):
             return
@@ -74,18 +76,19 @@ def global_search(
 
 
 def _critical_points(
-    landscape: GameLandscape, search: Search, q: int, nu: float, ascending: bool, refine: bool
+    landscape: GameLandscape, search: Search, q: int, nu: float, ascending: bool, rounds: float
 ) -> Iterator[Array]:
-    game = landscape.game
-    yield (centre := landscape.local_search(game.completed(search.default_start())))
+    yield (centre := landscape.local_search(landscape.game.completed(search.default_start())))
     low, high = landscape.gamma_range()
-    grid = sorted(np.linspace(low, high, q + 1).tolist(), reverse=not ascending)
-    centre = yield from search_levels(landscape, centre, grid, nu, search)
-    for _ in count() if refine else ():
+
+    def plan(centre: Array, number: int) -> tuple[Sequence[float], float]:
+        if number == 0:
+            return sorted(np.linspace(low, high, q + 1).tolist(), reverse=not ascending), nu
         search.counts["refinements"] += 1
         landscape.vary()
-        grid = (low + (high - low) * 10 ** search.rng.uniform(-2, 1, q + 1)).tolist()
-        centre = yield from search_levels(landscape, centre, grid, math.inf, search)
+        return (low + (high - low) * 10 ** search.rng.uniform(-2, 1, q + 1)).tolist(), math.inf
+
+    yield from search_in_rounds(landscape, centre, plan, rounds, search)
 
 
 class _Judge:

@@ -6,11 +6,13 @@ from itertools import combinations, islice
 import numpy as np
 
 from nashopt.algebra.formula import Array
+from nashopt.algorithms.finite.units import normalized
 from nashopt.algorithms.linear import solve_linear
 from nashopt.algorithms.search import Search
 from nashopt.backends.base import load
-from nashopt.games.finite import NormalFormGame
+from nashopt.games.finite import FiniteGame, NormalFormGame, PolymatrixGame
 from nashopt.games.snapshot import Snapshot
+from nashopt.games.stacked import StackedGame
 from nashopt.options import checked_count
 from nashopt.running import Run
 
@@ -19,7 +21,7 @@ _LAST_PRECISION = 1e12
 
 
 def misfit(snapshot: Snapshot) -> str | None:
-    return None if isinstance(snapshot.finite, NormalFormGame) else "it needs a normal-form game"
+    return None if snapshot.finite is not None else "it needs a finite game"
 
 
 def logit(search: Search, *, restarts: int = 200) -> None:
@@ -31,14 +33,14 @@ def logit(search: Search, *, restarts: int = 200) -> None:
         restarts: further priors, for when a path is lost.
     """
     game, restarts = search.snapshot.finite, checked_count("restarts", restarts)
-    assert isinstance(game, NormalFormGame)
+    assert game is not None
     for x in islice(logit_ends(game, search, search.tol), restarts + 1):
         if x is not None and search.is_wanted(search.submit(x)):
             return
     search.limit = "the limit on restarts"
 
 
-def logit_ends(game: NormalFormGame, run: Run, tol: float = 1e-13) -> Iterator[Array | None]:
+def logit_ends(game: FiniteGame, run: Run, tol: float = 1e-13) -> Iterator[Array | None]:
     """The end of one path after another; None for a path that is lost."""
     tables = _Tables(game)
     while True:
@@ -52,9 +54,14 @@ def logit_ends(game: NormalFormGame, run: Run, tol: float = 1e-13) -> Iterator[A
 class _Tables:
     """The payoffs, each player's scaled to a range of 1."""
 
-    def __init__(self, game: NormalFormGame) -> None:
-        pairs = zip(game.tensors, game._payoff_ranges, strict=True)
-        self._tensors = [(tensor - tensor.min()) / (span or 1.0) for tensor, span in pairs]
+    def __init__(self, game: FiniteGame) -> None:
+        self._matrix: Array | None = None
+        if isinstance(game, PolymatrixGame):
+            self._matrix = StackedGame(normalized(game)).matrix
+        else:
+            assert isinstance(game, NormalFormGame)
+            pairs = zip(game.tensors, game._payoff_ranges, strict=True)
+            self._tensors = [(tensor - tensor.min()) / (span or 1.0) for tensor, span in pairs]
         ends = np.cumsum([0, *game.sizes])
         self.firsts, self.owner = ends[:-1], np.repeat(range(len(game.sizes)), game.sizes)
         self._blocks = list(map(slice, ends[:-1], ends[1:]))
@@ -62,6 +69,8 @@ class _Tables:
 
     def at(self, x: Array) -> tuple[Array, Array]:
         """Each pure strategy's payoff, and its derivatives in the rivals' probabilities."""
+        if self._matrix is not None:
+            return self._matrix @ x, self._matrix
         blocks, count = self._blocks, len(self._blocks)
         if count == 1:
             return self._tensors[0], np.zeros((len(x), len(x)))

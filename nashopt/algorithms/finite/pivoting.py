@@ -19,7 +19,11 @@ _MOST_FAILURES = 30
 
 
 def pivoting(
-    search: Search, *, exact: bool = False, restart: bool = True, max_iterations: int | None = None
+    search: Search,
+    *,
+    exact: bool = False,
+    short_paths: bool = True,
+    max_iterations: int | None = None,
 ) -> None:
     """Short paths from many random starts, beside one path that is never given up.
 
@@ -27,16 +31,16 @@ def pivoting(
 
     Args:
         exact: give fractions, verified in exact arithmetic.
-        restart: False follows only the uncapped path.
+        short_paths: False follows only the uncapped path.
         max_iterations: the most pivots.
     """
-    exact, restart = checked_switch("exact", exact), checked_switch("restart", restart)
+    exact, short_paths = checked_switch("exact", exact), checked_switch("short_paths", short_paths)
     most = np.inf if max_iterations is None else checked_count("max_iterations", max_iterations)
     game = search.snapshot.polymatrix
     assert game is not None
     # Rounding can derail a path. In fractions none fails, so those have the last word.
     for pivoter in (Pivoter(game, exact=in_fractions) for in_fractions in (False, True)):
-        for failures, path in enumerate(path_ends(pivoter, search, restart, most)):
+        for failures, path in enumerate(path_ends(pivoter, search, short_paths, most)):
             if path is not None and _accepts(search, game, pivoter, path, exact):
                 return
             if failures == _MOST_FAILURES:
@@ -59,7 +63,7 @@ def _accepts(
 
 
 def path_ends(
-    pivoter: Pivoter, run: Run, restart: bool = True, most: float = np.inf
+    pivoter: Pivoter, run: Run, short_paths: bool = True, most: float = np.inf
 ) -> Iterator[kernel.Path | None]:
     """Each path that ends, or None for one that rounding has derailed, until `most` pivots.
 
@@ -70,7 +74,7 @@ def path_ends(
     cap, spent, credit = float(_FIRST_CAP * len(pivoter.sizes)), 0.0, 0.0
     budget, status = _PIVOTS_PER_STRATEGY * float(pivoter.firsts[-1]), kernel.SOLVED
     while run.counts["pivots"] < most:
-        if restart:
+        if short_paths:
             run.counts["paths"] += 1
             end, short = _follow(
                 pivoter, short, pivoter.begin_marked(short, run.rng), cap, run, most
@@ -78,7 +82,7 @@ def path_ends(
             if end != kernel.RUNNING:
                 yield short if end == kernel.SOLVED else None
             spent, cap = spent + cap, cap * _GROWTH
-        credit += cap * (min((spent / budget) ** 4, _MOST_SHARE) if restart else _MOST_SHARE)
+        credit += cap * (min((spent / budget) ** 4, _MOST_SHARE) if short_paths else _MOST_SHARE)
         if credit >= cap:
             if status != kernel.RUNNING:
                 run.counts["paths"] += 1
