@@ -187,6 +187,12 @@ def test_a_price_on_a_variable_at_its_bound_does_not_widen_the_threshold():
     assert dear.thresholds == cheap.thresholds == pytest.approx([1e-6])
 
 
+def test_centring_does_not_round_a_ray_away():
+    """At y = 0 the cost falls without end."""
+    game = alone("x*y - 1e-20*x", [POSITIVE, UNIT])
+    assert verify(game, [[0, 1]], time_limit=2).status != "equilibrium"
+
+
 def test_cancellation_in_the_cost_is_no_deviation():
     """The cost rises from 1, but evaluates to 0 at x = 1e-20."""
     result = verify(alone("(exp(x) - 1)/x", [(1e-20, 1)]), [[1e-7]], time_limit=1)

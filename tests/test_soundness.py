@@ -16,6 +16,7 @@ from nashopt.algorithms.search import Search
 from nashopt.algorithms.selection import Selection
 from nashopt.certificate import judge
 from nashopt.certificate.response import Response
+from nashopt.certificate.solving import ResponseSolver
 from nashopt.running import OutOfTime
 
 
@@ -24,6 +25,33 @@ def test_no_claim_is_false(family):
     trials = [Trial(family, seed).run() for seed in range(4)]
     assert [fault for trial in trials for fault in trial.faults] == []
     assert sum(trial.counts["equilibrium"] for trial in trials) >= len(trials)
+
+
+@pytest.fixture
+def off_centre(monkeypatch):
+    """Every global proof runs as a long one does."""
+    solve_globally = ResponseSolver.solve_globally
+
+    def from_the_origin(solver, deadline):
+        solver.leave_centre()
+        solve_globally(solver, deadline)
+
+    monkeypatch.setattr(ResponseSolver, "solve_globally", from_the_origin)
+
+
+@pytest.mark.parametrize("family", ["nonconvex", "shared_nonconvex", "mixed_integer"])
+def test_no_claim_is_false_off_centre(family, off_centre):
+    assert [fault for seed in range(4, 7) for fault in Trial(family, seed).run().faults] == []
+
+
+@pytest.mark.parametrize("shift", [0, 3, 1e3, 1e6])
+def test_a_slightly_deeper_well_is_seen_wherever_the_origin_is(shift, off_centre):
+    u = f"(x - {shift})"
+    game = alone(f"({u}**2 - 1)**2 + 0.001*{u}*(1 + y*y)", [(shift - 2, shift + 2), (-1, 1)])
+    shallow, deep = (
+        nashopt.verify(game, [p]) for p in ([shift + 0.999875, 0], [shift - 1.00025, 1])
+    )
+    assert shallow.regrets[0] >= 0.003 and deep.status == "equilibrium"
 
 
 def is_caught(family, verb, words):

@@ -15,6 +15,7 @@ _SMALLEST_SEEN = 1e-8
 _LARGEST_SEEN = 1e15
 _NEGLIGIBLE = 1e-7
 _NARROW = 1e-12
+_MODEST = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +72,13 @@ class Scaling:
     def is_faithful(self) -> bool:
         """Whether a solver sees the whole program: solvers drop tiny coefficients silently.
 
-        The test leaves out the change of origin, which turns rounding into tiny slopes.
+        The change of origin turns rounding into tiny slopes, so passing without it is enough.
+        It can also round a tiny slope away, so passing with it counts only in a modest box.
         """
-        origin = np.zeros_like(self.origin)
-        program = Scaling(self.original, origin, self.units, self.gain).program
-        formulas = [program.objective, *(row.body for row in program.rows)]
-        nested = [part for f in formulas for atom in f.nested_atoms() for part in atom.arguments]
-        return all(_is_seen_whole(formula, program.box) for formula in formulas + nested)
+        unmoved = Scaling(self.original, np.zeros_like(self.origin), self.units, self.gain)
+        if _is_all_seen(unmoved.program):
+            return True
+        return bool((np.abs(self.program.box) <= _MODEST).all()) and _is_all_seen(self.program)
 
     @cached_property
     def _images(self) -> list[tuple[float, float, int]]:
@@ -120,6 +121,12 @@ def _balanced_atom(atom: Atom) -> Formula:
     if atom.function == "exp" and abs(shift := arguments[0].constant) < 700:
         return call("exp", arguments[0].with_constant(0.0)) * math.exp(shift)
     return call(atom.function, arguments[0])
+
+
+def _is_all_seen(program: Program) -> bool:
+    formulas = [program.objective, *(row.body for row in program.rows)]
+    nested = [part for f in formulas for atom in f.nested_atoms() for part in atom.arguments]
+    return all(_is_seen_whole(formula, program.box) for formula in formulas + nested)
 
 
 def _is_seen_whole(formula: Formula, box: Box) -> bool:

@@ -51,6 +51,7 @@ def bound_by_solvers(response: Response, deadline: Deadline, counts: Counter[str
         if response.has_open_side:
             solver.search_boxes(Scip, search)
     if solver.ran_out_of_time and not response.is_settled:
+        solver.leave_centre()
         seconds = proof.remaining
         solver.solve_globally(
             Deadline(min(seconds, _SHARPENING_SECONDS) if response.is_refuted else seconds)

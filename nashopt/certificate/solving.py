@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nashopt.algebra.evaluation import Evaluator
+from nashopt.algebra.evaluation import ROUNDING, Evaluator
 from nashopt.algebra.formula import Array, Formula
 from nashopt.algebra.program import Program
 from nashopt.algebra.scaling import Scaling
@@ -25,6 +25,8 @@ from nashopt.clock import Deadline
 
 _SCIP_ERROR = 1e-7
 """Added to SCIP's bound for its own tolerances, in the scaled objective."""
+_SCIP_EPSILON = 1e-9
+"""SCIP takes numbers for equal that differ by this share of their size."""
 _RADII = (1e1, 1e3, 1e6, 1e9)
 _INFINITY = 1e20
 _ENDLESS = (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED)  # The current strategy is feasible.
@@ -35,6 +37,7 @@ class ResponseSolver:
         self._response = response
         self._counts = counts
         self.ran_out_of_time = False
+        self._margin = _SCIP_ERROR
         program = without_tails(response)
         widths = program.upper - program.lower
         # The threshold becomes about 1e-3, well above the solvers' absolute tolerances.
@@ -46,6 +49,20 @@ class ResponseSolver:
             far = np.maximum(near, np.where(np.isfinite(spans), spans, 0.0))
             if (wide := Scaling.around(program, response.x, far, gain)).is_faithful:
                 self._scaling = wide
+
+    def leave_centre(self) -> None:
+        """Go back to the user's origin where it is near, if that costs little precision.
+
+        Centring turns monomials into products of sums, which SCIP bounds far more slowly.
+        """
+        response, centred = self._response, self._scaling
+        low, high = centred.original.lower, centred.original.upper
+        is_near = (np.maximum(low, -high) <= high - low) & ~centred.original.integer
+        plain = replace(centred, origin=np.where(is_near, 0.0, centred.origin))
+        size = Evaluator(plain.scaled(response.x)).error(plain.program.objective) / ROUNDING
+        error = _SCIP_EPSILON * size
+        if error <= plain.gain * response.threshold / 10 and plain.is_faithful:
+            self._scaling, self._margin = plain, _SCIP_ERROR + error
 
     def solve_convex(self, dual: DualBound, deadline: Deadline) -> None:
         response, scaling = self._response, self._scaling
@@ -130,7 +147,7 @@ class ResponseSolver:
         """Take SCIP's lower bound on the scaled cost, unless there is a reason to doubt it."""
         response, scaling = self._response, self._scaling
         current = Evaluator(scaling.scaled(response.x))(scaling.program.objective)
-        bound = (current - lowest + _SCIP_ERROR) / scaling.gain + response.cost_rounding
+        bound = (current - lowest + self._margin) / scaling.gain + response.cost_rounding
         if not scaling.is_faithful:
             response.doubt = "its coefficients span too many orders of magnitude for SCIP"
         elif bound < response.gain * (1 - 1e-6) - response.threshold / 2:
