@@ -28,6 +28,7 @@ LABELLED = [
     '"L","R"\n"T",3,0.5\n"B",5,-1\n"T",3,5\n"B",0,1.5\n',
     ",,,\n,,L,R\n,T,3,1/2\n,B,5,−1\n,,,\n,T,3,5\n,B,0,3/2\n",
     "```\n,L,R\nT,3,0.5\nB,5,-1\n\n,l,r\nt.,3,5\nb.,0,1.5\n```\n",
+    "  L R\nT 3,3 0.5,5\nB 5,0 -1,1.5\n",
     "  L R\nT 3 0.5\nB 5 -1\n\n  L R\nT 3 5\nB 0 1.5\n",
 ]
 BARE = [
@@ -36,6 +37,8 @@ BARE = [
     "3,0.5,,3,5\n5,-1,,0,1.5\n",
     "# A\n3.0e+00 5.0e-01\n5  -1\n# B\n3 5\n0 1.5\n",
     '"3,3", "0.5,5"\r"5,0", "-1,1.5"\r',
+    "3,3 0.5,5\n5,0 -1,1.5\n",
+    "3, 3   0.5, 5\n5, 0   -1, 1.5\n",
     "3,3;0.5,5\n5,0;-1,1.5\n",
     '3,"0,5"\n5,-1\n\n3,5\n0,"1,5"\n',
 ]
@@ -133,6 +136,7 @@ def test_files_without_a_header(tmp_path):
 
 
 REFUSED = [
+    (".csv", "3,,3 0,5\n5,,0 1,1\n", "'3 0' is ambiguous: a label"),
     (".nfg", NFG + "1 2 3 4\n5 6 7\n\n", "line 3: expected 8 payoffs, but the file ends after 7"),
     (".nfg", NFG + "1 2 3 4\r5 6 7 8\r9\r10", "line 4: expected 8 payoffs, but more follow"),
     (".nfg", NFG + '{ { "" 1 2 }\n{ "" 1 } } 1 1 1 1', "line 3: outcome 2 needs 2 payoffs"),

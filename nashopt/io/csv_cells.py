@@ -23,6 +23,8 @@ PAIR = re.compile(
     re.IGNORECASE,
 )
 _PAYOFF = re.compile(rf"{_START}(?:{_ANY}|{PAIR.pattern})", re.IGNORECASE)
+_SPACED_PAIRS = re.compile(rf"(?:[^\W\d]\S*+ ++)?(?:{_BARE}, *+{_BARE}(?: ++|$)){{2,}}+")
+_SPACE_IN_PAIR = re.compile(r"(?<=\d), ++")
 _DECLARED = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*+(?:"|\Z)')
 _BRACKETED = re.compile(r"[(\[][^()\[\]\r\n]*+[)\]]")
@@ -63,6 +65,8 @@ def read_rows(text: str) -> tuple[list[Row], str]:
     check_table(max(text.count("\n"), text.count("\r")), "lines")
     delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE])
     check_marks(text, delimiter)
+    if delimiter == " ":
+        text = _SPACE_IN_PAIR.sub(",", text) if _has_spaced_pairs(text[:_SAMPLE]) else text
     rows = _rows(text, delimiter)
     # A small file is worth reading to its end, for the exact fault.
     return [*(_screened(rows) if len(text) > _SAMPLE else ()), *rows], delimiter
@@ -138,6 +142,8 @@ def _delimiter(sample: str) -> str:
     numeric = (line.strip(" ") for line in bare.splitlines() if re.search(r"\d", line))
     lines = list(islice(numeric, _SAMPLE_LINES))
     lines = [line for line in lines if not _is_title(line)] or lines
+    if _has_spaced_pairs(sample):
+        return " "
     for delimiter, sign in (
         (";", ";"),
         ("\t", r"[^,\s] *+\t\s*+[^,\s]"),
@@ -149,6 +155,12 @@ def _delimiter(sample: str) -> str:
         if count and 2 * count >= len(lines) and not is_inside_cells:
             return delimiter
     return ","
+
+
+def _has_spaced_pairs(sample: str) -> bool:
+    """Whether a row is typed as on a blackboard: 3,3 0,5."""
+    lines = islice(sample.splitlines(), _SAMPLE_LINES)
+    return any(_SPACED_PAIRS.fullmatch(line.strip()) for line in lines if line[:1] != "#")
 
 
 def _is_title(line: str) -> bool:

@@ -252,7 +252,7 @@ def _check_labels(table: Table, has_numeric_header: bool) -> None:
     beside = [(row, row.cell(table.columns.start - 1)) for row in table.body]
     over = [(row, cell) for row in table.above[-1:] for cell in table.column_labels or ()]
     for row, cell in beside + over:
-        if is_payoff(cell):
+        if (cell and all(map(is_payoff, cell.split()))) or is_payoff(cell):
             raise InputError(
                 f"line {row.line}: {quoted(cell)} is ambiguous: a label, or an incomplete payoff; "
                 "label both the rows and the columns, or neither"
