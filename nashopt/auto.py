@@ -16,7 +16,8 @@ from nashopt.algorithms.quadratic.cuts import cuts
 from nashopt.algorithms.search import Search
 from nashopt.errors import UnsupportedError
 from nashopt.options import checked_count, checked_switch
-from nashopt.status import Status
+
+_FEW_VARIABLES = 20
 
 
 def auto(search: Search, *, restarts: int = 40, exact: bool = False) -> None:
@@ -70,13 +71,21 @@ def _search_continuous_game(search: Search, restarts: int) -> None:
         return
     if form.is_quadratic and not all(form.structure.convex) and _try_cuts(search):
         return
+    if any(form.kinked):
+        _respond(search)
+        if search.is_settled:
+            return
+    if form.is_quadratic and not form.has_shared and form.size <= _FEW_VARIABLES:
+        # Deciding so small a game is quicker than many restarts.
+        _restart(search, 0)
+        if search.is_settled or _try_cuts(search):
+            return
     _restart(search, restarts)
     if _is_refuted(search) and search.snapshot.has_shared and search.variational is None:
         search.variational = False
         _restart(search, restarts // 2)
-    if _is_refuted(search):
-        search.method = "best_response"
-        best_response(search, max_iterations=30)
+    if _is_refuted(search) and not any(form.kinked):
+        _respond(search)
     if _is_refuted(search):
         _try_cuts(search, 10_000 if form.is_quadratic else 50)
 
@@ -92,8 +101,13 @@ def _restart(search: Search, restarts: int) -> None:
     run_with_restarts(search, scaled, methods, restarts)
 
 
+def _respond(search: Search) -> None:
+    search.method = "best_response"
+    best_response(search, max_iterations=30)
+
+
 def _is_refuted(search: Search) -> bool:
-    is_refuted = search.best is not None and search.best.status is Status.NOT_EQUILIBRIUM
+    is_refuted = search.best is not None and search.best.is_rejected
     return is_refuted and not search.proof_of_emptiness
 
 

@@ -211,7 +211,7 @@ def _claim(search: Search, verdict: Verdict, *, is_missed: bool) -> tuple[Status
     reason = _explain(search.snapshot, verdict)
     if search.proof_of_emptiness and verdict.violation:
         return Status.INFEASIBLE, search.proof_of_emptiness
-    if search.proof_of_absence and verdict.status is Status.NOT_EQUILIBRIUM:
+    if search.proof_of_absence and verdict.is_rejected:
         return Status.NO_EQUILIBRIUM, f"proved that there is none: {search.proof_of_absence[0]}"
     if is_missed:
         return Status.LIMIT, f"found no variational equilibrium; at the point returned, {reason}"

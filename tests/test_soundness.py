@@ -3,6 +3,7 @@
 import sys
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from audit.families import FAMILIES
 from audit.trial import Trial
@@ -156,3 +157,27 @@ def test_minorant_keeps_its_proof_when_the_time_ends(monkeypatch):
     monkeypatch.setattr(Search, "record", record_until_proved)
     result = nashopt.solve(model("no_equilibrium"), "minorant", early_stop=False, eps2=1e-12)
     assert result.status == "no_equilibrium" and 0.01 < result.lower_bound <= 0.25
+
+
+@pytest.mark.parametrize("top", [10, 1e3, 1e4])
+def test_scip_s_tolerance_does_not_make_a_continuum(top):
+    costs = (f"{a}**2/2 - {a}*(2*{b} - {top / 2})" for a, b in ("xy", "yx"))
+    found = nashopt.equilibria(pair(*costs, bounds=(0, top)))
+    assert found.complete and not found.continuum
+    assert [point(result)[0] for result in found] == pytest.approx([0, top / 2, top], rel=1e-9)
+
+
+@pytest.mark.parametrize("method", ["auto", "best_response"])
+def test_dominant_strategies_at_kinks(method):
+    game = pair("abs(x - 1) + abs(x - y)/2", "abs(y - 3) + abs(x - y)/2")
+    result = nashopt.solve(game, method)
+    assert result.status == "equilibrium" and point(result) == pytest.approx([1, 3])
+    assert "restarts" not in result.counts
+
+
+@pytest.mark.parametrize(("least", "is_complete"), [(1, True), (0, False)])
+def test_a_list_is_complete_if_the_bounds_keep_clear_of_the_pole(least, is_complete):
+    game = pair("x - 20*x/(x + y)", "y - 20*y/(x + y)", bounds=(least, 20))
+    game.model.x.domain = game.model.y.domain = pyo.Integers
+    found = nashopt.equilibria(game)
+    assert found.complete == is_complete and [list(point(r)) for r in found] == [[5, 5]]

@@ -62,8 +62,9 @@ class Evaluator(Translator):
     """Values of formulas at one point; NaN outside a function's domain."""
 
     def __init__(self, point: Point) -> None:
+        self.point = point.tolist() if isinstance(point, np.ndarray) else point
         super().__init__(
-            point.tolist() if isinstance(point, np.ndarray) else point,
+            self.point,
             exact_sum,
             lambda name, argument: _quietly(FUNCTIONS[name].value, argument),
             lambda base, exponent: _quietly(np.power, base, exponent),

@@ -95,6 +95,13 @@ class Formula:
         return frozenset(found)
 
     @property
+    def term_variables(self) -> Iterator[frozenset[int]]:
+        """The variables of each term but the constant: linear, quadratic, then atoms."""
+        yield from (frozenset((j,)) for j in self.linear)
+        yield from map(frozenset, self.quadratic)
+        yield from (atom.variables for _, atom in self.atoms)
+
+    @property
     def depth(self) -> int:
         return max((atom.depth for _, atom in self.atoms), default=0)
 
@@ -223,13 +230,16 @@ def may_be_undefined(formula: Formula) -> bool:
     )
 
 
-def is_smooth(formula: Formula) -> bool:
-    """Whether it has derivatives everywhere."""
-    has_kink = any(
+def has_kink(formula: Formula) -> bool:
+    return any(
         isinstance(atom, Call) and atom.function in ("abs", "sign")
         for atom in formula.nested_atoms()
     )
-    return not (has_kink or may_be_undefined(formula))
+
+
+def is_smooth(formula: Formula) -> bool:
+    """Whether it has derivatives everywhere."""
+    return not (has_kink(formula) or may_be_undefined(formula))
 
 
 def total(parts: Iterable[Formula | float]) -> Formula:

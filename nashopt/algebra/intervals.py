@@ -11,6 +11,8 @@ from nashopt.algebra.functions import EVERYWHERE, FUNCTIONS, Interval
 
 Box: TypeAlias = Sequence[Interval] | Mapping[int, Interval]
 
+_CLEARANCE = 1e-4
+
 
 def enclose(formula: Formula, box: Box) -> Interval:
     """An interval that holds the formula's value wherever in the box it is defined."""
@@ -34,6 +36,25 @@ def enclose_atom(atom: Atom, box: Box) -> Interval:
         if isinstance(atom, Power):
             return _sound(*_power(enclose(atom.base, box), atom.exponent))
         return _sound(*_call(atom.function, enclose(atom.argument, box)))
+
+
+def may_reach_an_edge(formula: Formula, box: Box) -> bool:
+    """Whether the argument of a root, a division or a logarithm can near its domain's edge."""
+    for atom in formula.nested_atoms():
+        if isinstance(atom, Call):
+            domains = [FUNCTIONS[atom.function].domain]
+        elif isinstance(atom, Power) and not atom.exponent.is_integer():
+            domains = [(0.0, math.inf)]
+        elif isinstance(atom, Power) and atom.exponent < 0:
+            domains = [(0.0, math.inf), (-math.inf, 0.0)]
+        else:
+            continue
+        low, high = enclose(atom.arguments[0], box)
+        if not any(
+            start + _CLEARANCE <= low and high <= end - _CLEARANCE for start, end in domains
+        ):
+            return True
+    return False
 
 
 def times(left: Interval, right: Interval) -> Interval:

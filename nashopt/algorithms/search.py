@@ -158,15 +158,14 @@ class Search(Run):
         return verdict
 
     def _rank(self, verdict: Verdict) -> tuple[bool, bool, tuple[int, float]]:
-        is_refuted = verdict.status is Status.NOT_EQUILIBRIUM
         if verdict.status is Status.EQUILIBRIUM:
             return False, not self.is_wanted(verdict), (0, sum(r.bound for r in verdict.regrets))
-        return is_refuted, not self.is_wanted(verdict), verdict.shortfall
+        return verdict.is_rejected, not self.is_wanted(verdict), verdict.shortfall
 
     def is_wanted(self, verdict: Verdict) -> bool:
         """Whether nothing refutes the point, and it is variational unless that was declined."""
         is_right_kind = self.variational is False or verdict.variational is not False
-        return verdict.status is not Status.NOT_EQUILIBRIUM and is_right_kind
+        return not verdict.is_rejected and is_right_kind
 
     @property
     def is_settled(self) -> bool:

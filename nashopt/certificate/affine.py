@@ -11,6 +11,7 @@ import numpy as np
 
 from nashopt.algebra.evaluation import ROUNDING
 from nashopt.algebra.formula import Array, Mask
+from nashopt.certificate.anchoring import LEVERAGE
 from nashopt.certificate.feasibility import feasibility_tolerance
 from nashopt.certificate.verdict import Deviation, Regret, Verdict
 from nashopt.games.affine import AffineGame
@@ -35,6 +36,8 @@ def accept_affine(
         return None
 
     slopes = game.jacobian @ x + game.d
+    if _may_be_adrift(game, sizes @ np.abs(x)):
+        return None
     if hint is None:
         mu = _fitted(game, x, slopes, np.minimum(below, above) <= leeway)
     else:
@@ -65,6 +68,11 @@ def accept_affine(
     multipliers = [dict.fromkeys(everyone, value) if value else {} for value in mu.tolist()]
     variational = True if snapshot.has_shared else None
     return Verdict(x, snapshot.payoffs(x), regrets, None, multipliers, variational)
+
+
+def _may_be_adrift(game: AffineGame, terms: Array) -> bool:
+    """Whether every marginal cost has terms far above its constant."""
+    return bool(game.d.any() and (terms > LEVERAGE**2 * np.abs(game.d)).all())
 
 
 def _fitted(game: AffineGame, x: Array, slopes: Array, is_tight: Mask) -> Array:

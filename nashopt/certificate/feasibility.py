@@ -43,11 +43,10 @@ def onto_bounds(form: StandardForm, x: Array) -> Array:
 
 
 def worst_violation(
-    form: StandardForm, given: Array, x: Array, units: Array, tol: float
+    form: StandardForm, given: Array, x: Array, units: Array, extents: Array, tol: float
 ) -> Violation | None:
     """`x` is the given point moved onto its bounds and to whole numbers."""
     tol = feasibility_tolerance(tol)
-    extents = np.minimum(np.abs(x), form.widths())
     with np.errstate(over="ignore"):
         off = np.abs(given - x) / (tol * np.where(form.integer, 1.0, np.maximum(extents, units)))
     if off.max() > 1:

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nashopt.algebra.evaluation import Evaluator
+from nashopt.algebra.evaluation import CANCELLATION, Evaluator
 from nashopt.algebra.formula import Array
 from nashopt.certificate.affine import accept_affine
+from nashopt.certificate.anchoring import LEVERAGE, explained_shares
 from nashopt.certificate.feasibility import onto_bounds, worst_violation
 from nashopt.certificate.finite import certify_finite
 from nashopt.certificate.regret import bound_by_solvers, bound_cheaply
@@ -39,13 +40,16 @@ def certify(
     if snapshot.finite is None:
         form = snapshot.form
         x = onto_bounds(form, point)
-        units = variable_units(form, x)
-        if violation := worst_violation(form, point, x, units, tol):
+        shares = explained_shares(form, x)
+        units, extents = _units_and_extents(form, x, shares)
+        if violation := worst_violation(form, point, x, units, extents, tol):
             return Verdict(point, snapshot.payoffs(point), violation=violation)
-        scales = payoff_scales(form, x, units)
+        scales = payoff_scales(form, x, units, extents)
         responses = _responses(form, x, units, scales, tol, hint, deadline)
-        _settle(responses, deadline, counts)
+        _settle(_without_lost_constants(form, responses, shares), deadline, counts)
         verdict = Verdict(x, snapshot.payoffs(x), list(map(_regret, form.player_names, responses)))
+        if verdict.status is not Status.EQUILIBRIUM and shares.min() < LEVERAGE**-3:
+            return replace(verdict, has_diverged=True)
         sizes = np.concatenate([response.sizes for response in responses])
     else:
         verdict = certify_finite(snapshot.finite, snapshot.split(point), tol)
@@ -62,6 +66,27 @@ def certify(
     return replace(
         verdict, multipliers=multipliers, variational=common if form.has_shared else None
     )
+
+
+def _units_and_extents(form: StandardForm, x: Array, shares: Array) -> tuple[Array, Array]:
+    """Each variable's natural step and size, which the tolerances follow."""
+    reach = np.where(shares < 1 / LEVERAGE, np.maximum(shares * np.abs(x), 1e-100), math.inf)
+    extents = np.minimum(np.abs(x), form.widths())
+    return np.minimum(variable_units(form, x), reach), np.minimum(extents, LEVERAGE * reach)
+
+
+def _without_lost_constants(
+    form: StandardForm, responses: list[Response], shares: Array
+) -> list[Response]:
+    """The responses that can be proved. The others lose their bounds."""
+    kept = []
+    for block, response in zip(form.blocks, responses, strict=True):
+        if (shares[block] < CANCELLATION).any():
+            response.bound = math.inf
+            response.doubt = "the point is so far out that rounding swallows the game's constants"
+        else:
+            kept.append(response)
+    return kept
 
 
 def _responses(

@@ -108,11 +108,30 @@ class Response:
 
     def saving(self, at: Evaluator) -> tuple[float, float]:
         """The cost at x less the cost at another point, and the rounding error in that."""
-        pairs = zip(self._terms_at_x, at.terms(self.program.objective), strict=True)
-        moved = [(before, after) for before, after in pairs if before != after]
-        return (
-            sum(before - after for before, after in moved),
-            ROUNDING * sum(abs(before) + abs(after) for before, after in moved),
+        objective, x, y = self.program.objective, self._at_x.point, at.point
+        shifted = {j for j in objective.variables if x[j] != y[j]}
+        terms = zip(self._terms_at_x, at.terms(objective), objective.term_variables, strict=False)
+        moved = [(before, after) for before, after, own in terms if not shifted.isdisjoint(own)]
+        parts = [part for before, after in moved for part in (before, -after)]
+        rounding = ROUNDING * sum(map(abs, parts))
+        if not objective.is_quadratic:
+            return exact_sum(parts), rounding
+        rounding += self._inner_rounding(at)
+        if rounding > _TIGHT * self.threshold:
+            # Far out, a short step changes the terms by less than their own rounding.
+            flat = objective.expanded
+            by_steps = [c * (x[j] - y[j]) for j, c in flat.linear.items()]
+            for (j, k), c in flat.quadratic.items():
+                by_steps += [c * (x[j] - y[j]) * x[k], c * y[j] * (x[k] - y[k])]
+            if (finer := ROUNDING * sum(map(abs, by_steps))) < rounding:
+                parts, rounding = by_steps, finer
+        return exact_sum(parts), rounding
+
+    def _inner_rounding(self, at: Evaluator) -> float:
+        return sum(
+            abs(weight) * (at.atom_error(atom) + self._at_x.atom_error(atom))
+            for weight, atom in self.program.objective.atoms
+            if at.atom(atom) != self._at_x.atom(atom)
         )
 
     def tighten(self, bound: float) -> None:
@@ -143,11 +162,7 @@ class Response:
     def _illusion(self, point: Array, at: Evaluator) -> float:
         """The gain that cancellation inside the formulas, or a bent constraint, could explain."""
         program = self.program
-        illusion = sum(
-            abs(weight) * (at.atom_error(atom) + self._at_x.atom_error(atom))
-            for weight, atom in program.objective.atoms
-            if at.atom(atom) != self._at_x.atom(atom)
-        )
+        illusion = 0.0 if program.objective.is_quadratic else self._inner_rounding(at)
         is_bent = False
         for row in program.rows:
             value, error = at(row.body), at.error(row.body)

@@ -29,14 +29,14 @@ _RESOLUTION = 1e-8
 _LARGEST_FORM = 200
 
 
-def payoff_scales(form: StandardForm, x: Array, units: Array) -> Array:
+def payoff_scales(form: StandardForm, x: Array, units: Array, extents: Array) -> Array:
     # A player may be indifferent only because of where the rivals stand, as in a mixed
     # equilibrium. So the rivals are nudged too, by uneven amounts that do not cancel.
     phase = (np.arange(1, form.size + 1) * _GOLDEN) % 1 - 0.5
     nudge = np.where(form.lower < form.upper, units, 0.0) * (phase + np.copysign(0.5, phase)) / 2
     profiles = [profile.tolist() for profile in (x, x + nudge, x - nudge)]
     # An integer is exact, so however large it is, it has no relative error to allow for.
-    extents = np.where(form.integer, 0.0, np.minimum(np.abs(x), form.widths()))
+    extents = np.where(form.integer, 0.0, extents)
     at = Evaluator(x)
     is_inside = _is_inside(form, x, at)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nashopt.algebra.evaluation import ROUNDING, Evaluator
-from nashopt.algebra.formula import Array, Formula
+from nashopt.algebra.formula import Array, Formula, has_kink
 from nashopt.algebra.program import Program
 from nashopt.algebra.scaling import Scaling
 from nashopt.backends import Backend, Highs, Ipopt, Scip, Solution, Stop
@@ -69,7 +69,10 @@ class ResponseSolver:
         program = scaling.program
         fits_highs = program.has_linear_rows and program.objective.is_quadratic
         for kind in (Highs, Ipopt) if fits_highs else (Ipopt,):
-            solution = self._run(kind, program, response.x, deadline)
+            # Ipopt circles a kink until its last iteration, and SCIP then has to take over.
+            stalls = kind is Ipopt and any(map(has_kink, program.formulas))
+            options = {"max_iter": 50} if stalls else None
+            solution = self._run(kind, program, response.x, deadline, options)
             if solution is None:
                 continue
             if solution.stop in _ENDLESS or solution.stop is Stop.DIVERGED:

@@ -23,7 +23,7 @@ def variable_units(form: StandardForm, x: Array) -> Array:
     """The longest steps, at most 1, that change no constraint or marginal cost beyond its size."""
     units = np.minimum(form.widths(), 1.0).tolist()
     values, at = x.tolist(), Evaluator(x)
-    pieces = list(_pieces(form))
+    pieces = list(formulas_with_sides(form))
     atoms = dict.fromkeys(atom for piece in pieces for atom in piece.nested_atoms())
     for atom in atoms:
         if (length := _argument_length(atom, at)) is not None:
@@ -42,7 +42,8 @@ def variable_units(form: StandardForm, x: Array) -> Array:
     return np.where(form.integer, 1.0, np.maximum(units, 1e-100))
 
 
-def _pieces(form: StandardForm) -> Iterator[Formula]:
+def formulas_with_sides(form: StandardForm) -> Iterator[Formula]:
+    """The marginal costs, and each constraint's body less each of its sides."""
     yield from form.marginal_costs.values()
     for row in form.constraints:
         for side in {row.lower, row.upper} - {-math.inf, math.inf}:

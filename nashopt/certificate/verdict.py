@@ -54,7 +54,10 @@ class Violation:
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """An infeasible point has a `violation` and no `regrets`."""
+    """An infeasible point has a `violation` and no `regrets`.
+
+    `has_diverged` marks a point, not proved, that is far larger than the game's constants explain.
+    """
 
     point: Array
     payoffs: Array
@@ -62,6 +65,7 @@ class Verdict:
     violation: Violation | None = None
     multipliers: Multipliers | None = None
     variational: bool | None = None
+    has_diverged: bool = False
 
     @property
     def status(self) -> Status:
@@ -72,8 +76,15 @@ class Verdict:
         return Status.LOCAL_EQUILIBRIUM
 
     @property
+    def is_rejected(self) -> bool:
+        """Whether a search should look further."""
+        return self.has_diverged or self.status is Status.NOT_EQUILIBRIUM
+
+    @property
     def shortfall(self) -> tuple[int, float]:
         """Orders verdicts from best to worst."""
+        if self.has_diverged:
+            return 3, math.inf
         if self.violation:
             return 3, self.violation.severity
         if self.status is Status.NOT_EQUILIBRIUM:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from nashopt.algebra.calculus import gradient
 from nashopt.algebra.curvature import CONVEX, curvature
-from nashopt.algebra.formula import Array, Formula
+from nashopt.algebra.formula import Array, Formula, has_kink
 from nashopt.algebra.program import Program, Row
 from nashopt.games.base import Structure
 
@@ -104,6 +104,12 @@ class StandardForm:
     def is_quadratic(self) -> bool:
         """Whether the constraints, and what each player controls, have degree two at most."""
         return all(f.is_quadratic for f in (*self.own_costs, *self.feasible_set.formulas))
+
+    @cached_property
+    def kinked(self) -> list[bool]:
+        """Which players have an absolute value in their problem, where local solvers stall."""
+        pairs = zip(self.own_costs, self.own_rows, strict=True)
+        return [any(map(has_kink, (cost, *rows.values()))) for cost, rows in pairs]
 
     @property
     def is_convex_lq(self) -> bool:

@@ -37,9 +37,8 @@ def best_response(
     players = player_order(order, form.player_names)
     if (x := feasible_start(search) if form.integer.any() else start_inside(search)) is None:
         return
-    is_easy = [
-        c and not i for c, i in zip(form.structure.convex, form.structure.integer, strict=True)
-    ]
+    kinds = zip(form.structure.convex, form.structure.integer, form.kinked, strict=True)
+    is_easy = [convex and not (integer or kinked) for convex, integer, kinked in kinds]
     problems = [GapProblem(form, "response", 0.0, [i]) for i in players]
     responses = [
         Gap(search, p, globally=not is_easy[i]) for i, p in zip(players, problems, strict=True)

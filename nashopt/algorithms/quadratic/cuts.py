@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from nashopt.algebra.formula import Array, Formula, may_be_undefined
+from nashopt.algebra.formula import Array, Formula
+from nashopt.algebra.intervals import may_reach_an_edge
 from nashopt.algorithms.feasible import feasible_start, master_box
 from nashopt.algorithms.finishing import Finisher
 from nashopt.algorithms.quadratic.deviations import cut_off
@@ -95,7 +96,8 @@ class CutSearch:
         self.bound = -np.inf
         self.is_exhausted = False
         self.doubt = ""
-        if any(map(may_be_undefined, [*form.costs, *form.feasible_set.formulas])):
+        bounds = list(zip(form.lower.tolist(), form.upper.tolist(), strict=True))
+        if any(may_reach_an_edge(f, bounds) for f in (*form.costs, *form.feasible_set.formulas)):
             self.doubt = "SCIP is not reliable at the edge of a function's domain"
         for verdict in search.refuted:
             self._cut(verdict)

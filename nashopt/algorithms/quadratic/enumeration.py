@@ -89,6 +89,13 @@ class _Collector:
     def is_repeat(self, u: Array) -> bool:
         return any(np.abs(u - other).max() <= RADIUS for other in self.seen)
 
+    def is_blurred_repeat(self, x: Array) -> bool:
+        """Whether only SCIP's tolerance parts x from a known point: that is no continuum."""
+        if self._active_set(self.working.scaled(x)) not in self._places:
+            return False
+        exact = finished(self.search.snapshot.form, x, common=self.is_variational)
+        return exact is not None and self.is_repeat(self.working.scaled(exact))
+
     def add(self, verdict: Verdict) -> bool:
         """Whether the point is isolated, as far as is known. It must be no repeat."""
         listing, u = self.listing, self.working.scaled(verdict.point)
@@ -124,7 +131,7 @@ def _exhaust(collector: _Collector) -> None:
         u = working.scaled(verdict.point)
         if verdict.status is not Status.EQUILIBRIUM:
             loop.doubt = "the certificate left a point open"
-        elif collector.is_repeat(u):
+        elif collector.is_repeat(u) or collector.is_blurred_repeat(verdict.point):
             loop.exclude_repeat(u)
             continue
         elif not collector.add(verdict):
