@@ -7,7 +7,8 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 from examples import point
-from hypothesis import given, settings
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from polymatrix import games, regrets, seeded, tensors_of, tied_games
 from published import DATA, cases
 
@@ -159,3 +160,19 @@ def test_a_constant_and_a_missing_matrix():
     game = PolymatrixGame({(0, 1): np.array([[1, 0], [0, 1]]) + 1e12})
     assert len(equilibria(game)) == 4
     assert best_equilibrium(game, minimize="player 1").objective == 1e12 + 0.5
+
+
+@settings(seeded, max_examples=30)
+@given(seed=st.integers(0, 10**6))
+@example(seed=None)
+def test_an_irrational_factor_loses_no_equilibrium_of_a_degenerate_game(seed):
+    A = np.array([[-2, -2, 1, -2], [1, 0, 1, -1], [2, -1, 0, 0]])
+    B = np.array([[-1, 0, 1, 0], [1, 2, -2, 0], [0, -2, 1, 2]])
+    if seed is not None:
+        A, B = np.random.default_rng(seed).integers(-2, 3, (2, 4, 4))
+    scaled = BimatrixGame(74248540.92779699 * A - 2232903834.2363853, np.pi * (B + np.e))
+    plain, found = (
+        sorted(tuple(point(result).round(9)) for result in equilibria(game))
+        for game in (BimatrixGame(A, B), scaled)
+    )
+    assert found == plain

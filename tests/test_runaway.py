@@ -14,6 +14,8 @@ OUTBIDDING = {
     "prices": ("-(x - {u})*(10*{u} - x + 2*y)", "-(y - {u})*(10*{u} - y + 2*x)"),
     "one leads": ("(x - y)**2", "(y - x - {u})**2"),
     "nearly agreed": ("(x - y - 10*{u})**2", "(y - x + 9*{u})**2"),
+    "exponential": ("exp((y - x)/{u}) + x/(2*{u})", "exp((x - y)/{u}) + y/(2*{u})"),
+    "logarithm": ("x/2 - {u}*log((x - y)/{u} + 1)", "y/2 - {u}*log((y - x)/{u} + 1)"),
     "quartic": ("(x - y - {u})**4", "(y - x - {u})**4"),
 }
 
@@ -73,6 +75,11 @@ def test_a_true_equilibrium_far_above_the_constants_is_proved(slack):
     k = 1 - slack
     result = solve(pair(f"(x - {k}*y - 1)**2", f"(y - {k}*x - 1)**2", bounds=POSITIVE))
     assert result.status == "equilibrium" and point(result) == pytest.approx(1 / slack, rel=1e-3)
+
+
+def test_an_equilibrium_at_a_kink_between_rivals_is_proved():
+    game = pair("(x - 1)**2 + 5*abs(x - y)", "(y - 3)**2 + 5*abs(x - y)")
+    assert verify(game, [[2], [2]]).status == "equilibrium"
 
 
 def test_a_follower_takes_its_size_from_the_leader():

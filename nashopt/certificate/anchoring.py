@@ -12,14 +12,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nashopt.algebra.evaluation import CANCELLATION, Evaluator
-from nashopt.algebra.formula import Array
+from nashopt.algebra.evaluation import CANCELLATION, ROUNDING, Evaluator
+from nashopt.algebra.formula import Array, Formula, has_kink
 from nashopt.certificate.units import formulas_with_sides
 from nashopt.games.form import StandardForm
 
 LEVERAGE = 100
 """A term explains others of up to this many times its size."""
 _NOISE = 1e-9
+_HUGE = 1e100
 
 
 @dataclass(eq=False)
@@ -91,10 +92,20 @@ def _sums(form: StandardForm, x: Array) -> Iterator[_Balance]:
     pieces += dict.fromkeys(argument for atom in atoms for argument in atom.arguments)
     for piece in pieces:
         values = at.terms(piece)
-        size = sum(map(abs, values))
-        if not 0 < size < math.inf:
+        if not 0 < sum(map(abs, values)) < math.inf:
             continue
-        cancels = LEVERAGE * abs(sum(values)) <= size
+        sizes = _term_sizes(piece, values, at)
+        cancels = LEVERAGE * abs(sum(values)) <= sum(sizes) + abs(piece.constant)
         holds = piece.variables if cancels else piece.variables & {owned.get(id(piece))}
-        terms = list(zip(map(abs, values), piece.term_variables, strict=False))
+        terms = list(zip(sizes, piece.term_variables, strict=True))
         yield _Balance(abs(piece.constant), terms, holds, cancels)
+
+
+def _term_sizes(piece: Formula, values: list[float], at: Evaluator) -> list[float]:
+    """A function counts with what cancels inside it: exp(x − y) is as large as x and y are."""
+    sizes = list(map(abs, values[: len(piece.linear) + len(piece.quadratic)]))
+    for weight, atom in piece.atoms:
+        is_steady = not has_kink(Formula(atoms=[(1.0, atom)]))
+        inside = min(_HUGE, at.atom_error(atom) / ROUNDING) if is_steady else 0.0
+        sizes.append(abs(weight) * max(abs(at.atom(atom)), inside))
+    return sizes

@@ -1,12 +1,14 @@
 """Finds a feasible profile, or proves that there is none."""
 
+import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nashopt.algebra.evaluation import Evaluator
 from nashopt.algebra.formula import Array
-from nashopt.algebra.program import Program
+from nashopt.algebra.program import Program, Row
 from nashopt.algebra.scaling import Scaling
 from nashopt.backends import Highs, Scip, Stop
 from nashopt.certificate.poles import apart_from_poles
@@ -16,6 +18,7 @@ from nashopt.clock import Deadline
 from nashopt.games.form import StandardForm
 
 _SECONDS = 5.0
+_SLACK = 1e-8
 _EMPTY = (Stop.INFEASIBLE, Stop.INFEASIBLE_OR_UNBOUNDED)  # A zero objective is never unbounded.
 
 
@@ -39,10 +42,13 @@ def examine_constraints(
     near = np.clip(near, form.lower, form.upper)
     # Centred on the bounds and not on `near`, which may have diverged.
     centre = np.clip(0.0, form.lower, form.upper)
-    scaling = Scaling.around(program, centre, variable_units(form, centre))
-    kind = Highs if program.has_linear_rows else Scip
+    units, kind = variable_units(form, centre), Highs if program.has_linear_rows else Scip
     limit = Deadline(min(deadline.remaining, _SECONDS))
-    solution = run_solver(kind, scaling.program, start := scaling.scaled(near), limit, counts)
+    for trial in (program, _widened(program, centre)):
+        scaling = Scaling.around(trial, centre, units)
+        solution = run_solver(kind, scaling.program, start := scaling.scaled(near), limit, counts)
+        if solution is None or solution.stop not in _EMPTY:
+            break
     if solution is None:
         return Feasibility()
     if solution.stop in _EMPTY and scaling.is_faithful:
@@ -53,3 +59,13 @@ def examine_constraints(
         reason = f"{kind.name} proved that the bounds and constraints contradict each other"
         return Feasibility(proof_of_emptiness=reason)
     return Feasibility(None if solution.values is None else scaling.unscaled(solution.values))
+
+
+def _widened(program: Program, centre: Array) -> Program:
+    """Solvers' tolerances are absolute, so rounding alone sets rows of 10⁸ against each other."""
+    at, rows = Evaluator(centre), []
+    for row in program.rows:
+        size = sum(abs(term) for term in at.terms(row.body) if math.isfinite(term))
+        below, above = (_SLACK * (size + abs(side)) for side in (row.lower, row.upper))
+        rows.append(Row(row.body, row.lower - below, row.upper + above))
+    return replace(program, rows=rows)

@@ -11,6 +11,7 @@ Fractions: TypeAlias = NDArray[np.object_]
 
 _MOST_DIGITS = 12
 _ULPS = 2
+_MOST_STEPS = 10_000
 
 
 def meant(value: Any) -> Fraction:
@@ -34,6 +35,26 @@ def meant(value: Any) -> Fraction:
 
 def fractions_of(array: NDArray[Any]) -> Fractions:
     return np.array([meant(value) for value in array.flat], dtype=object).reshape(array.shape)
+
+
+def on_grid(table: NDArray[Any]) -> NDArray[Any]:
+    """Small whole numbers, if the table is a positive affine image of them but for rounding.
+
+    Multiplying whole payoffs by π breaks the ties among their sums, and so loses equilibria.
+    """
+    if table.dtype == object or (table == np.round(table)).all():
+        return table
+    span = float(np.ptp(table))
+    error = 2 * _ULPS * math.ulp(np.abs(table).max())
+    if not error * _MOST_STEPS**2 < span / 100:
+        return table
+    shares, steps = (table - table.min()) / span, 1
+    for share in np.unique(shares).tolist():
+        simple = Fraction(share).limit_denominator(_MOST_STEPS)
+        steps = math.lcm(steps, simple.denominator)
+        if steps > _MOST_STEPS or abs(share - simple) * span > error:
+            return table
+    return np.asarray(np.round(shares * steps))
 
 
 def kept_exactly(value: Any, rounded: NDArray[np.float64]) -> NDArray[Any]:

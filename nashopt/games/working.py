@@ -1,5 +1,6 @@
 """A game restated in units that suit a solver's absolute tolerances."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from nashopt.games.form import Constraint, StandardForm
 _MODERATE_WIDTH = 10.0
 _MOST_UNITS = 1e3
 _MOST_DISPARITY = 100.0
+_MOST_LENGTH = 100.0
 
 
 class WorkingGame:
@@ -31,7 +33,9 @@ class WorkingGame:
         usual = np.maximum(np.abs(self.origin), np.minimum(form.widths(), 1.0))
         widths = np.where(high - low > 1e-9 * usual, high - low, usual)
         units = np.minimum(widths, np.maximum(_MODERATE_WIDTH, widths / _MOST_UNITS))
-        self.units = np.where(form.integer | ~np.isfinite(widths), 1.0, units)
+        if not np.isfinite(widths).all():
+            units = np.where(np.isfinite(widths), units, _units_without_bounds(form))
+        self.units = np.where(form.integer, 1.0, units)
         self.box = list(zip(self.scaled(low).tolist(), self.scaled(high).tolist(), strict=True))
         self._images = list(
             zip(self.origin.tolist(), self.units.tolist(), range(form.size), strict=True)
@@ -71,3 +75,28 @@ class WorkingGame:
             size = 1.0
         lower, upper = ((side - body.constant) / size for side in (row.lower, row.upper))
         return replace(row, body=body.with_constant(0.0) * (1 / size), lower=lower, upper=upper)
+
+
+def _units_without_bounds(form: StandardForm) -> Array:
+    """1, unless the linear terms show that a variable is far larger or smaller than that."""
+    balances: list[tuple[Formula, float, list[int]]] = []
+    marginals = {j: marginal.expanded for j, marginal in form.marginal_costs.items()}
+    curved = {j for j, marginal in marginals.items() if j in marginal.linear}
+    for j, marginal in marginals.items():
+        if marginal.is_affine:
+            held = [k for k in marginal.linear if k == j or k not in curved]
+            balances.append((marginal, abs(marginal.constant), held))
+    for row in form.constraints:
+        if row.body.is_affine:
+            sides = [abs(side - row.body.constant) for side in (row.lower, row.upper)]
+            level = min(filter(math.isfinite, sides), default=0.0)
+            balances.append((row.body, level, list(row.body.linear)))
+    lengths = np.zeros(form.size)
+    for _ in range(3):
+        known = lengths.copy()
+        for formula, level, held in balances:
+            size = level or max((abs(c) * known[k] for k, c in formula.linear.items()), default=0.0)
+            for j in held:
+                if not known[j]:
+                    lengths[j] = max(lengths[j], size / abs(formula.linear[j]))
+    return np.where(lengths > 0, np.clip(1.0, lengths / _MOST_LENGTH, lengths * _MOST_LENGTH), 1.0)

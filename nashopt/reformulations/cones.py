@@ -19,6 +19,7 @@ from nashopt.options import checked_word
 from nashopt.reformulations.program import program_model
 
 _FLAT = 1e-11
+_UNEQUAL = 1e-8
 
 
 def cone_depth(game: BaseGame, player: int | str) -> Any:
@@ -82,13 +83,15 @@ class Cones:
         self.domain = Program(Formula(), rows, form.lower, form.upper, np.zeros(form.size, bool))
         own = [j for j in block if form.lower[j] < form.upper[j]]
         normals = [slopes_of(row.body, form.size)[own] for row in rows if row.lower == row.upper]
-        basis = _null_space(np.reshape(normals, (len(normals), len(own))))
         hessian = -hessian_of(multiplied_out(form.own_costs[player]), own)
+        steps = _balancing_steps(hessian)
+        hessian *= np.outer(steps, steps)
+        basis = _null_space(np.reshape(normals, (len(normals), len(own))) * steps)
         values, vectors = np.linalg.eigh(basis.T @ hessian @ basis)
         values[np.abs(values) <= _FLAT * np.abs(hessian).max(initial=0.0)] = 0.0
         self.eigenvalues = values[::-1]
         self.axes = np.zeros((form.size, len(values)))
-        self.axes[own] = (basis @ vectors)[:, ::-1]
+        self.axes[own] = steps[:, None] * (basis @ vectors)[:, ::-1]
         for axis in self.axes.T:
             axis *= np.sign(axis[np.abs(axis).argmax()])
         marginal = {j: multiplied_out(form.marginal_costs.get(j, Formula())) for j in own}
@@ -106,6 +109,16 @@ class Cones:
     def model(self, objective: Formula) -> Any:
         start = np.clip(0.0, self.domain.lower, self.domain.upper)
         return program_model(replace(self.domain, objective=objective), start)
+
+
+def _balancing_steps(hessian: Array) -> Array:
+    """Ones, unless variables bend so unequally that an eigenvalue could pass for rounding."""
+    bends = np.abs(hessian).max(axis=1, initial=0.0)
+    top = bends.max(initial=0.0)
+    steps: Array = np.sqrt(
+        np.divide(top, bends, np.ones(len(bends)), where=(bends > 0) & (bends < _UNEQUAL * top))
+    )
+    return steps
 
 
 def _null_space(matrix: Array) -> Array:

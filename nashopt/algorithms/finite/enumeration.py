@@ -15,7 +15,8 @@ from nashopt.algorithms.search import Listing, Search
 from nashopt.certificate.exact import certify_exactly
 from nashopt.certificate.verdict import Verdict
 from nashopt.games.finite import PolymatrixGame
-from nashopt.games.rational import fractions_of
+from nashopt.games.rational import fractions_of, on_grid
+from nashopt.games.snapshot import Snapshot
 from nashopt.status import Status
 
 _SMALL = 30
@@ -29,13 +30,17 @@ def enumerate_finite(search: Search, listing: Listing, *, exact: bool, pure: boo
     search.method = "enumeration"
     points: Iterator[Any] = (as_point(game.sizes, p) for p in pure_profiles(game, search))
     if pure:
-        _collect(search, listing, map(fractions_of, points), exact)
+        _collect(search, listing, map(fractions_of, points), exact, search.snapshot)
     elif polymatrix is not None and len(game.sizes) == 2:
+        if not exact:
+            polymatrix = PolymatrixGame({pair: on_grid(m) for pair, m in polymatrix._given.items()})
         extremes = extreme_equilibria(polymatrix, search)
         if sum(game.sizes) > _SMALL:
             extremes = chain(map(fractions_of, points), _path_ends(search, polymatrix), extremes)
         try:
-            _collect(search, listing, extremes, exact)
+            _collect(
+                search, listing, extremes, exact, search.snapshot if exact else Snapshot(polymatrix)
+            )
         finally:
             listing.components = _components(search, listing.verdicts)
     else:
@@ -59,14 +64,16 @@ def _path_ends(search: Search, game: PolymatrixGame) -> Iterator[Any]:
             yield x
 
 
-def _collect(search: Search, listing: Listing, points: Iterator[Any], exact: bool) -> None:
-    """List the distinct points that are equilibria in exact arithmetic."""
+def _collect(
+    search: Search, listing: Listing, points: Iterator[Any], exact: bool, ideal: Snapshot
+) -> None:
+    """List the distinct points that are equilibria of `ideal` in exact arithmetic."""
     seen = set()
     for x in points:
         search.check_time()
         if (key := tuple(x)) not in seen:
             seen.add(key)
-            if (verdict := certify_exactly(search.snapshot, x)).status is Status.EQUILIBRIUM:
+            if (verdict := certify_exactly(ideal, x)).status is Status.EQUILIBRIUM:
                 verdict = verdict if exact else search.submit(x.astype(float))
                 if verdict.status is Status.EQUILIBRIUM:
                     listing.add(verdict)

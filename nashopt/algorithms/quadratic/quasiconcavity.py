@@ -146,7 +146,11 @@ class PlayerCheck:
         if (length := np.linalg.norm(slopes)) > 1e-12:
             level -= np.outer(slopes, slopes) / length**2
         values, vectors = np.linalg.eigh(level @ np.diag(cones.eigenvalues) @ level)
-        for size in 0.5 ** np.arange(20) if values[-1] > 1e-10 else ():
+        for size in (
+            0.5 ** np.arange(20) / max(np.abs(cones.axes @ vectors[:, -1]).max(), 1.0)
+            if values[-1] > 1e-10
+            else ()
+        ):
             step = size * cones.axes @ vectors[:, -1]
             if cones.domain.holds(u + step, 1e-13) and cones.domain.holds(u - step, 1e-13):
                 return np.asarray(step)
