@@ -145,10 +145,7 @@ def overruns(quick: bool) -> None:
     for name, label, call in timed_calls(quick):
         gc.collect()
         began = time.perf_counter()
-        try:
-            call(time_limit=LIMIT)
-        except Exception as error:
-            print(f"{name} failed on {label}: {error!r}", file=sys.stderr)
+        call(time_limit=LIMIT)
         late = time.perf_counter() - began - LIMIT
         worst[name] = max(worst.get(name, (-LIMIT, "")), (late, label))
     heading(f"The worst overrun of time_limit={LIMIT}", ["call", "seconds", "on"])

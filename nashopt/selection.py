@@ -5,8 +5,9 @@ from typing import Any
 
 from nashopt.algebra.formula import Array
 from nashopt.algorithms.finite.best import BestFinite
-from nashopt.algorithms.search import Search
+from nashopt.algorithms.search import Search, unjudged
 from nashopt.algorithms.selection import Selection
+from nashopt.clock import Deadline, checked_time_limit
 from nashopt.errors import InputError
 from nashopt.games.base import BaseGame, check_game
 from nashopt.games.finite import FiniteGame
@@ -16,6 +17,7 @@ from nashopt.games.restated import FormGame
 from nashopt.games.snapshot import Snapshot
 from nashopt.reformulations.equilibrium_milp import goal_weights
 from nashopt.result import Result
+from nashopt.running import CTRL_C, TIME_LIMIT
 from nashopt.solve import certified_result, concluded_result, open_search
 from nashopt.status import Status
 from nashopt.text import number
@@ -65,8 +67,10 @@ def best_equilibrium(
         return _best_of_tables(
             open_search(game, **settings), goal, 1.0 if minimize is None else -1.0
         )
+    deadline = Deadline(checked_time_limit(time_limit))
     leader = LeaderGame(game, goal, maximize is not None, design, constraints)
     search = open_search(FormGame(leader.form), **settings)
+    search.deadline = deadline  # Reading the game counts too.
     selection = Selection(search, leader)
     with search.running():
         selection.run()
@@ -101,7 +105,11 @@ def _ranked(result: Result, objective: float, doubt: str | None) -> Result:
 
 def _failure(search: Search, leader: LeaderGame, selection: Selection) -> Result:
     """The players' game at the best point, under the status of the whole search."""
-    whole = concluded_result(search, verdict := search.conclude())
+    if search.limit in (TIME_LIMIT, CTRL_C):  # There is time for one certificate only.
+        verdict = search.best or unjudged(search.snapshot, search.default_start())
+    else:
+        verdict = search.conclude()
+    whole = concluded_result(search, verdict)
     search.snapshot, search.best = Snapshot(FormGame(leader.followers(verdict.point))), None
     result = certified_result(search, search.submit(verdict.point[: leader.design.start]))
     status, message = whole.status, whole.message

@@ -5,7 +5,7 @@ import pytest
 from examples import RIVER, model, point
 from scipy.sparse import csr_array
 
-from nashopt import QuadraticGame, generators, solve, verify
+from nashopt import QuadraticGame, best_equilibrium, generators, solve, verify
 from nashopt.games.snapshot import Snapshot
 
 
@@ -88,3 +88,10 @@ def test_a_sparse_network():
     result = solve(generators.network_cournot(100))
     assert (result.status, result.variational) == ("equilibrium", True)
     assert any(result.multipliers["market"].values())
+
+
+def test_the_best_equilibrium_of_a_dense_game_without_a_design():
+    game = QuadraticGame([4] * 25, np.eye(100) + 0.01, -np.ones(100), sense="min", lower=0, upper=1)
+    assert Snapshot(game).is_dense_affine
+    result = best_equilibrium(game, maximize="welfare")
+    assert result.status == "equilibrium" and point(result) == pytest.approx(0.5)

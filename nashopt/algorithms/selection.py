@@ -34,6 +34,7 @@ from nashopt.reformulations.kkt_system import KKTSystem
 from nashopt.status import Status
 
 _RELAXATIONS = (1e-1, 1e-3, 1e-5, 1e-8)
+_FEW_VARIABLES = 20
 _LOCAL_STARTS = 8
 _GAP = 1e-6
 _MOST_COARSENESS = 10
@@ -89,6 +90,9 @@ class Selection:
                     raise
                 self.doubt = str(error)
             else:
+                if form.size > _FEW_VARIABLES and not form.integer.any():
+                    # SCIP may find none in time, and any equilibrium is better than that.
+                    self._offer_nearby(search.default_start())
                 self._search_globally(WorkingGame(form, box))
                 return
         search.method = "ipopt"
@@ -145,14 +149,19 @@ class Selection:
         search, game = self._search, self._game
         starts = Starts(search, ScaledSystem(game.form, common=self._common).is_defined)
         for attempt in range(_LOCAL_STARTS):
-            x = starts.random() if attempt else starts.first()
-            scaled = ScaledSystem(game.at(x), common=search.variational is not False)
-            with np.errstate(all="ignore"):
-                z, _ = Newton(search, scaled).run(scaled.with_multipliers(x))
-            self._offer(x := z[: len(x)])
+            x = self._offer_nearby(starts.random() if attempt else starts.first())
             local = _LocalProblem(self, WorkingGame(game.form, evident_box(game.form)))
             for start in (x, local.by_relaxation(x)):
                 self._offer(None if start is None else local.on_active_set(start))
+
+    def _offer_nearby(self, x: Array) -> Array:
+        """Offer and return the point that Newton's method reaches under the design in x."""
+        search = self._search
+        scaled = ScaledSystem(self._game.at(x), common=search.variational is not False)
+        with np.errstate(all="ignore"):
+            z, _ = Newton(search, scaled).run(scaled.with_multipliers(x))
+        self._offer(reached := z[: len(x)])
+        return reached
 
     def _offer(self, x: Array | None) -> None:
         """Keep the point if it is a better equilibrium, and meets the leader's constraints."""

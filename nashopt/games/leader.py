@@ -73,8 +73,13 @@ class LeaderGame:
         """The game that the players face under the design in x."""
         form, kept, values = self.form, range(self.design.start), x.tolist()
         players = tuple(range(self.leader))
+
+        def under_design(formula: Formula) -> Formula:
+            is_free = formula.variables.isdisjoint(self.design)
+            return formula if is_free else restricted(formula, kept, values)
+
         rows = [
-            replace(row, body=restricted(row.body, kept, values), players=bound)
+            replace(row, body=under_design(row.body), players=bound)
             for row in form.constraints
             if (bound := tuple(i for i in row.players if i in players))
         ]
@@ -84,7 +89,7 @@ class LeaderGame:
             form.player_names[:-1],
             form.sizes[:-1],
             form.signs[:-1],
-            [restricted(cost, kept, values) for cost in form.costs[:-1]],
+            list(map(under_design, form.costs[:-1])),
             rows,
             form.variable_names[: len(kept)],
             form.lower[kept],

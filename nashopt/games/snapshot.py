@@ -57,6 +57,8 @@ class Snapshot:
         """Whether the game is better handled as `affine` than as `form`."""
         if self._arrays is not None or self.finite is not None:
             return self._arrays is not None
+        if 0 in self.sizes:  # A leader with no design.
+            return False
         form = self.form
         formulas = (*form.own_costs, *form.feasible_set.formulas)
         entries = sum(len(formula.linear) + len(formula.quadratic) for formula in formulas)
