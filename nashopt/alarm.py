@@ -38,6 +38,7 @@ _LIBRARIES = ("numpy.", "casadi.", "pyomo.core.")
 _CALLED_BY_A_SOLVER = "nashopt.backends.ipopt_callbacks"
 _TICK_SECONDS = 0.005
 _UNWINDING_SECONDS = 0.1
+_SWITCH_SECONDS = 2e-4
 
 
 class OutOfTime(BaseException):
@@ -52,6 +53,7 @@ def alarm(seconds: float, slack: float) -> Iterator[None]:
         return
     watch = _Watch(seconds, slack)
     try:
+        _QUICK_SWITCHING.join(watch)
         watch.start()
         yield
     except Exception:
@@ -61,9 +63,39 @@ def alarm(seconds: float, slack: float) -> Iterator[None]:
         watch.is_over.set()
         if watch.is_alive():
             watch.join()
+        _QUICK_SWITCHING.leave(watch)
     # A library can swallow the exception, or turn it into an error of its own.
     if watch.has_rung:
         raise OutOfTime
+
+
+class _QuickSwitching:
+    """Shortens Python's switch interval while any watch runs.
+
+    A thread asks for the GIL only after a whole interval in which nobody released it. NumPy lets
+    go of it for an instant more often than that, which would starve a watch for seconds.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._watches: set[threading.Thread] = set()
+        self._usual = sys.getswitchinterval()
+
+    def join(self, watch: threading.Thread) -> None:
+        with self._lock:
+            if not self._watches:
+                self._usual = sys.getswitchinterval()
+                sys.setswitchinterval(min(self._usual, _SWITCH_SECONDS))
+            self._watches.add(watch)
+
+    def leave(self, watch: threading.Thread) -> None:
+        with self._lock:
+            self._watches.discard(watch)
+            if not self._watches:
+                sys.setswitchinterval(self._usual)
+
+
+_QUICK_SWITCHING = _QuickSwitching()
 
 
 class _Watch(threading.Thread):

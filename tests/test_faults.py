@@ -246,3 +246,12 @@ def test_an_iterate_outside_its_bounds_is_moved_inside(monkeypatch):
     monkeypatch.setitem(METHODS, "mock", Method(run, lambda snapshot: None))
     result = nashopt.solve(generators.quadratic(2, 1), "mock", time_limit=0)
     assert (result.status, result.strategies) == ("limit", [1, 0.5])
+
+
+def test_the_switch_interval_is_short_only_while_an_alarm_is_set():
+    usual = sys.getswitchinterval()
+    with alarm(100, 0):
+        with alarm(100, 0):
+            pass
+        assert sys.getswitchinterval() < usual / 10
+    assert sys.getswitchinterval() == usual
